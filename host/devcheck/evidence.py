@@ -1,0 +1,68 @@
+"""What a source learned about a product, before any rule is applied."""
+
+from dataclasses import dataclass
+
+Band = tuple[float, float]  # lowest and highest frequency, MHz
+
+BLE_BAND_MHZ: Band = (2402.0, 2480.0)
+POWER_RANGE_DBM = (-100.0, 60.0)
+FREQUENCY_RANGE_MHZ = (0.003, 300_000.0)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A unit's identity; None where the source does not say."""
+
+    serial: str | None = None
+    model: str | None = None
+    hardware: str | None = None
+    firmware: str | None = None
+
+
+@dataclass(frozen=True)
+class DutyCap:
+    """A hard cap on transmit time within any window. No window: the profile's reader vouches for it."""
+
+    percent: float
+    window_ms: int | None = None
+
+
+@dataclass(frozen=True)
+class LinkLayer:
+    """The Bluetooth LE facts that bound airtime; protocol/README.md defines each name."""
+
+    phys: frozenset[str]
+    roles: frozenset[str]
+    features: frozenset[str]
+    max_payload: int
+    connections: int
+    adv_sets: int
+    adv_interval_ms: int
+
+
+@dataclass(frozen=True)
+class RadioEvidence:
+    """Both levels are settings: `configured_dbm` is known to be used, `ceiling_dbm` cannot be exceeded."""
+
+    name: str
+    configured_dbm: float | None
+    ceiling_dbm: float | None
+    band_mhz: Band | None = None
+    duty_cap: DutyCap | None = None
+    link: LinkLayer | None = None
+    vouchable: bool = False  # the profile's ceiling_dbm may stand in for ceiling_dbm
+    origin: tuple[str, ...] = ()  # how the levels were read, a sentence each
+
+
+@dataclass(frozen=True)
+class Evidence:
+    unit: Unit
+    radios: tuple[RadioEvidence, ...]
+    simulated: bool = False
+    gaps: tuple[str, ...] = ()  # any one of these rules out a pass
+    notes: tuple[str, ...] = ()
+    raw: bytes = b""  # the bytes that were decoded
+    block: bytes | None = None  # the configuration block among them
+    part: str | None = None  # which of an image's several blocks this is
+    requests: int | None = None
+    hashes: tuple[tuple[str, str], ...] = ()  # file name and SHA-256
