@@ -1,0 +1,1 @@
+"""Pure exposure arithmetic: no I/O and no clock."""

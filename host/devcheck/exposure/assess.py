@@ -1,0 +1,99 @@
+"""The one judgement: Evidence and a Profile in, a Result out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+from devcheck.evidence import Evidence, Unit
+from devcheck.exposure import checks
+from devcheck.exposure.certified import RULE_ID as CERTIFIED
+from devcheck.exposure.certified import check_certified
+from devcheck.exposure.chain import chains
+from devcheck.exposure.levels import Levels, groups, pair_radios, unjudged
+from devcheck.exposure.power import Emission
+from devcheck.exposure.rules import RULES
+from devcheck.exposure.units import figure
+from devcheck.profile.model import Certified, Profile
+from devcheck.result import Check, Result, Verdict
+
+
+def assess(evidence: Evidence, profile: Profile) -> Result:
+    gaps, remarks = list(evidence.gaps), list(evidence.notes)
+    levels: list[Levels] = []
+    if mismatch := _mismatch(evidence.unit, profile):
+        gaps.append(mismatch)
+    else:
+        levels = pair_radios(evidence, profile, gaps, remarks)
+    found = _run_checks(levels, profile)
+    failed = any(check.required and check.verdict is Verdict.FAIL for check in found)
+    radios = chains(levels, "configured" if failed else "ceiling", profile)
+    judged = {radio.name for radio in radios}
+    radios += [unjudged(radio) for radio in evidence.radios if radio.name not in judged]
+    if not gaps and not any(check.required and check.rule != CERTIFIED for check in found):
+        gaps.append("No exposure rule was applied to any radio, so nothing is proved.")
+    return Result(
+        unit=evidence.unit,
+        radios=tuple(replace(radio, part=evidence.part) for radio in radios),
+        checks=tuple(replace(check, part=evidence.part) for check in found),
+        gaps=tuple(gaps),
+        remarks=tuple(remarks),
+        simulated=evidence.simulated,
+        profile=profile,
+        evidence=(evidence,),
+        raw=evidence.raw,
+    )
+
+
+def _mismatch(unit: Unit, profile: Profile) -> str | None:
+    """Another product must not be judged, either way, with this one's antenna and distance."""
+    step = "Give its own profile with --profile; 'devcheck init' writes one."
+    if profile.implicit and not (unit.model and unit.hardware):
+        return f"The source does not name its model and hardware revision. {step}"
+    if profile.model and unit.model is not None and unit.model != profile.model:
+        return f'The unit is a "{unit.model}", but the profile is for the "{profile.model}". {step}'
+    if profile.hardware and unit.hardware is not None and unit.hardware not in profile.hardware:
+        return (
+            f'The profile covers hardware {", ".join(profile.hardware)}, not "{unit.hardware}". '
+            "Use a profile from the lab report for that revision."
+        )
+    return None
+
+
+def _run_checks(levels: Sequence[Levels], profile: Profile) -> list[Check]:
+    def by_rule(rule_ids: Sequence[str]) -> list[Check]:
+        return [
+            _decide(partial(checks.apply, RULES[rule_id], exposure=profile.exposure), group)
+            for rule_id in rule_ids
+            for group in groups(levels)
+        ]
+
+    def by_grant(grant: Certified, emissions: Sequence[Emission]) -> Check:
+        return check_certified(emissions[0], grant)
+
+    grants = [(one, one.at("ceiling").radio.certified) for one in levels]
+    return [
+        *by_rule(profile.required),
+        *(_decide(partial(by_grant, grant), [one]) for one, grant in grants if grant),
+        *(replace(check, required=False) for check in by_rule(profile.advisory)),
+    ]
+
+
+def _decide(check_at: Callable[[Sequence[Emission]], Check], group: Sequence[Levels]) -> Check:
+    """Fail only on the known level; pass only on the ceiling."""
+    known = [one.known for one in group if one.known]
+    ceilings = [one.ceiling for one in group if one.ceiling]
+    if known == ceilings and len(known) == len(group):
+        check = check_at(known)
+        return replace(check, level="configured" if check.verdict is Verdict.FAIL else "ceiling")
+    if len(known) == len(group) and (check := check_at(known)).verdict is Verdict.FAIL:
+        return replace(check, level="configured")
+    check = check_at([one.at("ceiling") for one in group])
+    subject = check.radio or "the sum"
+    if len(ceilings) < len(group):
+        reason = check.reason if check.verdict is Verdict.INCONCLUSIVE else None  # the gap says the rest
+        return replace(check, level="configured", verdict=Verdict.INCONCLUSIVE, reason=reason)
+    if check.verdict is Verdict.FAIL:
+        top = f" of {figure(group[0].radio.ceiling_dbm or 0)} dBm" if check.radio else ""
+        reason = f"At its ceiling{top}, {subject} would fail {check.rule}."
+        return replace(check, level="ceiling", verdict=Verdict.INCONCLUSIVE, reason=reason)
+    return replace(check, level="ceiling")

@@ -1,0 +1,100 @@
+"""Pairing what a source reports with what the profile knows, to give each radio's two levels."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from devcheck.evidence import Evidence, RadioEvidence
+from devcheck.exposure import power
+from devcheck.exposure.airtime import airtime_percent
+from devcheck.exposure.power import Emission
+from devcheck.profile.model import Exposure, Profile, RadioProfile
+from devcheck.result import Radio
+
+
+class Levels(NamedTuple):
+    """A radio at the level it is known to use and at its ceiling; at least one is there."""
+
+    radio: Radio
+    known: Emission | None
+    ceiling: Emission | None
+
+    def at(self, level: str) -> Emission:
+        """At that level, or else at the only one there is."""
+        emission = (self.known or self.ceiling) if level == "configured" else (self.ceiling or self.known)
+        assert emission is not None
+        return emission
+
+
+def unjudged(radio: RadioEvidence) -> Radio:
+    return Radio(
+        radio.name,
+        radio.configured_dbm,
+        radio.ceiling_dbm,
+        airtime_percent=airtime_percent(radio.link) if radio.link else None,
+        origin=radio.origin,
+    )
+
+
+def pair_radios(evidence: Evidence, profile: Profile, gaps: list[str], remarks: list[str]) -> list[Levels]:
+    """Match reported radios with the profile's, adding to `gaps` and `remarks` what stands in the way."""
+    reported = {radio.name: radio for radio in evidence.radios}
+    levels = []
+    for radio in profile.radios:
+        seen = reported.pop(radio.name, None)
+        if seen is not None:
+            if radio.declared:
+                gaps.append(
+                    f'The source reports "{radio.name}", which the profile declares. Remove "declared".'
+                )
+            if paired := _reported(seen, radio, profile.exposure, gaps, remarks):
+                levels.append(paired)
+        elif radio.declared and radio.band_mhz:
+            dbm, duty_percent = radio.declared
+            basis = "declared"
+            if profile.exposure.duty_credit == "none":
+                duty_percent, basis = 100.0, "no credit"
+            emission = Emission(radio, radio.band_mhz, dbm, "declared", duty_percent, basis)
+            levels.append(Levels(Radio(radio.name, dbm, dbm), emission, emission))
+        elif evidence.radios or not evidence.gaps:
+            gaps.append(
+                f'The profile has a radio "{radio.name}" that the source does not report. '
+                'Correct its name, or give it a "declared" power.'
+            )
+    gaps += [f'The profile lacks the radio "{name}". Add a [[radio]] table for it.' for name in reported]
+    return levels
+
+
+def _reported(
+    seen: RadioEvidence, radio: RadioProfile, exposure: Exposure, gaps: list[str], remarks: list[str]
+) -> Levels | None:
+    band_mhz = seen.band_mhz or radio.band_mhz
+    if band_mhz is None:
+        gaps.append(f"The source gives no band for {radio.name}. Add band_mhz to the profile.")
+        return None
+    ceiling_dbm, ceiling_note = power.ceiling(seen, radio)
+    duty_percent, duty_basis, duty_note = power.duty(seen, exposure)
+    remarks += filter(None, (ceiling_note, duty_note))
+    known = ceiling = None
+    if seen.configured_dbm is not None:
+        known = Emission(
+            radio, band_mhz, *power.conducted(seen.configured_dbm, radio), duty_percent, duty_basis
+        )
+    if ceiling_dbm is not None:
+        most = power.conducted_up_to(ceiling_dbm, seen.configured_dbm, radio)
+        ceiling = Emission(radio, band_mhz, *most, duty_percent, duty_basis)
+    elif seen.vouchable:
+        gaps.append(
+            f"Nothing proves a maximum power for {radio.name}. If the firmware can never exceed some "
+            "setting, state that as ceiling_dbm in the profile."
+        )
+    elif not gaps:
+        gaps.append(f"Nothing proves a maximum power for {radio.name}.")
+    if known is None and ceiling is None:
+        return None
+    return Levels(replace(unjudged(seen), ceiling_dbm=ceiling_dbm), known, ceiling)
+
+
+def groups(levels: Sequence[Levels]) -> list[Sequence[Levels]]:
+    """Each radio alone, then all together."""
+    return [[one] for one in levels] + ([levels] if len(levels) > 1 else [])

@@ -1,0 +1,108 @@
+"""The shape that every rule has, and the search for its worst frequency in a band."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+from devcheck.evidence import Band
+from devcheck.exposure.units import DIPOLE_GAIN_DBI, linear
+from devcheck.profile.model import Exposure
+
+UNVERIFIED = "not been compared with the published text."
+
+
+class Quantity(NamedTuple):
+    """The power that a rule compares, as a multiple of time-averaged conducted power."""
+
+    name: str
+    factor: float
+
+
+CONDUCTED = Quantity("conducted", 1.0)
+
+
+def eirp(gain_dbi: float) -> Quantity:
+    return Quantity("EIRP", linear(gain_dbi))
+
+
+def erp(gain_dbi: float) -> Quantity:
+    return Quantity("ERP", linear(gain_dbi - DIPOLE_GAIN_DBI))
+
+
+def or_conducted(radiated: Quantity) -> Quantity:
+    """The greater of a radiated power and the conducted power."""
+    return radiated if radiated.factor > 1 else CONDUCTED
+
+
+class Score(NamedTuple):
+    """For a rule that states its result in other terms than mW."""
+
+    fields: Mapping[str, float]  # of the Check
+    working: str
+    notes: tuple[str, ...] = ()
+
+
+class Limit(NamedTuple):
+    frequency_mhz: float
+    limit_mw: float
+    quantity: Quantity
+    clause: str
+    working: str
+    notes: tuple[str, ...] = ()
+    rounded_mw: float | None = None  # the most that passes, where the rule's rounding moves it
+    score: Callable[[float], Score] | None = None  # from the compared power, mW
+
+    @property
+    def allowed_mw(self) -> float:
+        """The highest time-averaged conducted power that passes."""
+        return (self.limit_mw if self.rounded_mw is None else self.rounded_mw) / self.quantity.factor
+
+
+class Route(NamedTuple):
+    """One way to be exempt. Between its turning points the limit only rises or only falls with frequency."""
+
+    limit_at: Callable[[float, Exposure, float], Limit | None]  # MHz, exposure, dBi; None if not covered
+    turning_points: Callable[[Exposure], Iterable[float]]
+
+
+class Sum(NamedTuple):
+    """One way for several radios to be exempt together: each adds its best ratio among `routes`."""
+
+    clause: str
+    routes: tuple[Route, ...]
+    limit: float = 1.0
+
+
+class Rule(NamedTuple):
+    id: str
+    regulator: str
+    title: str
+    edition: str
+    formula: str
+    quantity: str
+    coverage: str
+    sourcing: str
+    routes: tuple[Route, ...]
+    sums: tuple[Sum, ...] = ()  # none: the plain sum of ratios
+
+
+class BandLimit(NamedTuple):
+    limit: Limit | None  # the strictest in the covered part of the band
+    covered: bool  # all of the band
+
+
+def band_limit(routes: Iterable[Route], band_mhz: Band, exposure: Exposure, gain_dbi: float) -> BandLimit:
+    """The limit at the worst frequency, by the most generous route that covers the whole band."""
+    found = [_strictest(route, band_mhz, exposure, gain_dbi) for route in routes]
+    return max(found, key=lambda b: (b.covered, b.limit.allowed_mw if b.limit else 0))
+
+
+def _strictest(route: Route, band_mhz: Band, exposure: Exposure, gain_dbi: float) -> BandLimit:
+    low, high = band_mhz
+    frequencies = [high, low]
+    for point in route.turning_points(exposure):
+        if low <= point <= high:  # a limit may jump or end here, so look at both sides too
+            frequencies += [point, max(low, math.nextafter(point, 0)), min(high, math.nextafter(point, 1e9))]
+    limits = [route.limit_at(f, exposure, gain_dbi) for f in frequencies]
+    strictest = min(filter(None, limits), key=lambda x: (x.allowed_mw, x.limit_mw), default=None)
+    return BandLimit(strictest, None not in limits)

@@ -1,0 +1,1 @@
+"""The profile: what the lab established about a product."""

@@ -1,0 +1,142 @@
+"""Finding and validating a profile."""
+
+import os
+from dataclasses import replace
+
+from devcheck.errors import SettingsError
+from devcheck.evidence import POWER_RANGE_DBM
+from devcheck.exposure.rules import RULES
+from devcheck.files import StrPath, read_bytes
+from devcheck.profile import model, toml
+from devcheck.profile.model import Certified, Declared, Exposure, Link, Profile, RadioProfile
+from devcheck.profile.toml import Table
+
+DEFAULT_FILE = "devcheck.toml"
+BUILT_IN = "piavita"
+
+
+def packaged(name: str) -> bytes:
+    return read_bytes(os.path.join(os.path.dirname(__file__), name), "profile", 1)
+
+
+def load_profile(file_or_name: StrPath | None = None) -> Profile:
+    """Load a file or a built-in profile. With no argument: ./devcheck.toml, else the built-in one.
+
+    Raises DevcheckError.
+    """
+    if file_or_name is None:
+        if os.path.lexists(DEFAULT_FILE):
+            return load_profile(DEFAULT_FILE)
+        return replace(load_profile(BUILT_IN), implicit=True)
+    if file_or_name == BUILT_IN:
+        return parse_profile(packaged(f"{BUILT_IN}.toml"), f"{BUILT_IN} (built in)")
+    path = os.fspath(file_or_name)
+    if not os.path.lexists(path):
+        raise SettingsError(
+            "profile",
+            f"There is no profile '{path}'. Give the path of a TOML file ('devcheck init' writes one) "
+            f"or the built-in name {BUILT_IN}.",
+        )
+    return parse_profile(read_bytes(path, "profile", 1), path)
+
+
+def parse_profile(data: bytes, origin: str) -> Profile:
+    top = toml.parse(data, origin).allow("product", "exposure", "rules", "radio", "link")
+    product = top.table("product").allow("name", "model", "hardware", "fcc_id")
+    rules = top.table("rules").allow("required", "advisory")
+    required = rules.texts("required", RULES)
+    if not required:
+        rules.fail("required", "is empty. Name at least one rule; 'devcheck rules' lists them.")
+    advisory = rules.texts("advisory", RULES) if "advisory" in rules else ()
+    hardware = product.texts("hardware") if "hardware" in product else ()
+    if "hardware" in product and not hardware:
+        product.fail("hardware", "is empty. List the revisions, or remove the key to accept any.")
+    radios: dict[str, RadioProfile] = {}
+    for table in top.tables("radio"):
+        radio = _radio(table)
+        if radios.setdefault(radio.name, radio) is not radio:
+            table.fail("name", f'repeats "{radio.name}". Give each radio its own name.')
+    return Profile(
+        origin=origin,
+        name=product.text("name"),
+        model=product.optional_text("model"),
+        hardware=hardware,
+        fcc_id=product.optional_text("fcc_id"),
+        exposure=_exposure(top.table("exposure")),
+        required=required,
+        advisory=tuple(rule for rule in advisory if rule not in required),
+        radios=tuple(radios.values()),
+        link=_link(top.table("link")) if "link" in top else Link(),
+        data=data,
+    )
+
+
+def _exposure(table: Table) -> Exposure:
+    table.allow(*Exposure._fields)
+    return Exposure(
+        table.number("distance_mm", model.DISTANCE_RANGE_MM),
+        table.choice("condition", model.CONDITIONS),
+        table.choice("population", model.POPULATIONS, "general"),
+        table.choice("duty_credit", ("none", "enforced", "airtime"), "enforced"),
+        "interpolate_distance" in table and table.flag("interpolate_distance"),
+    )
+
+
+def _link(table: Table) -> Link:
+    table.allow(*Link._fields)
+    return Link(
+        table.integer("baud", model.BAUD_RANGE) if "baud" in table else None,
+        table.optional_number("timeout_s", model.TIMEOUT_RANGE_S),
+        table.flag("dtr") if "dtr" in table else None,
+        table.flag("rts") if "rts" in table else None,
+    )
+
+
+def _radio(table: Table) -> RadioProfile:
+    table.allow(*RadioProfile.__dataclass_fields__)
+    if "declared" in table:
+        if "band_mhz" not in table:
+            table.fail("band_mhz", "is missing. A declared radio has no other source for its band.")
+        for key in ("measured", "external_gain_db", "ceiling_dbm"):
+            if key in table:
+                table.fail(key, "does not apply to a declared radio. Put it into declared.conducted_dbm.")
+    return RadioProfile(
+        name=table.text("name"),
+        antenna_gain_dbi=table.number("antenna_gain_dbi", model.GAIN_RANGE_DBI),
+        tune_up_db=table.number("tune_up_db", model.TUNE_UP_RANGE_DB),
+        band_mhz=table.band("band_mhz") if "band_mhz" in table else None,
+        measured=_measured(table) if table.values.get("measured", []) != [] else (),
+        certified=_certified(table) if "certified" in table else None,
+        external_gain_db=table.optional_number("external_gain_db", (0, 60)) or 0.0,
+        ceiling_dbm=table.optional_number("ceiling_dbm", POWER_RANGE_DBM),
+        declared=_declared(table.table("declared")) if "declared" in table else None,
+    )
+
+
+def _measured(radio: Table) -> tuple[tuple[float, float], ...]:
+    points: dict[float, float] = {}
+    for table in radio.tables("measured"):
+        setting_dbm = table.allow("setting_dbm", "conducted_dbm").number("setting_dbm", POWER_RANGE_DBM)
+        if setting_dbm in points:
+            table.fail("setting_dbm", "repeats an earlier setting. Keep the highest measurement of each.")
+        points[setting_dbm] = table.number("conducted_dbm", POWER_RANGE_DBM)
+    return tuple(sorted(points.items()))
+
+
+def _certified(radio: Table) -> Certified:
+    table = radio.table("certified").allow(*Certified._fields)
+    if not table.values:
+        radio.fail("certified", f"is empty. Give one of {', '.join(Certified._fields)}, or remove it.")
+    return Certified(
+        table.optional_number("conducted_dbm", POWER_RANGE_DBM),
+        table.optional_number("duty_percent", model.DUTY_RANGE_PERCENT),
+        table.band("band_mhz") if "band_mhz" in table else None,
+    )
+
+
+def _declared(table: Table) -> Declared:
+    table.allow(*Declared._fields)
+    return Declared(
+        table.number("conducted_dbm", POWER_RANGE_DBM),
+        table.optional_number("duty_percent", model.DUTY_RANGE_PERCENT) or 100.0,
+    )

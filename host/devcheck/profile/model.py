@@ -1,0 +1,72 @@
+"""A validated profile as plain values; docs/profile.md describes each key."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from devcheck.evidence import Band
+
+CONDITIONS = ("body", "limb", "implant")
+POPULATIONS = ("general", "occupational")
+GAIN_RANGE_DBI = (-60.0, 60.0)
+TUNE_UP_RANGE_DB = (0.0, 20.0)
+DISTANCE_RANGE_MM = (0.0, 100_000.0)
+DUTY_RANGE_PERCENT = (0.0001, 100.0)
+BAUD_RANGE = (50, 20_000_000)
+TIMEOUT_RANGE_S = (0.01, 3600.0)
+
+
+class Exposure(NamedTuple):
+    distance_mm: float
+    condition: str = "body"
+    population: str = "general"
+    duty_credit: str = "enforced"
+    interpolate_distance: bool = False
+
+
+class Certified(NamedTuple):
+    conducted_dbm: float | None
+    duty_percent: float | None
+    band_mhz: Band | None
+
+
+class Declared(NamedTuple):
+    conducted_dbm: float
+    duty_percent: float
+
+
+class Link(NamedTuple):
+    """Settings of the connection; None leaves the default."""
+
+    baud: int | None = None
+    timeout_s: float | None = None
+    dtr: bool | None = None
+    rts: bool | None = None
+
+
+@dataclass(frozen=True)
+class RadioProfile:
+    name: str
+    antenna_gain_dbi: float
+    tune_up_db: float
+    band_mhz: Band | None = None
+    measured: tuple[tuple[float, float], ...] = ()  # setting and conducted power, dBm
+    certified: Certified | None = None
+    external_gain_db: float = 0.0
+    ceiling_dbm: float | None = None
+    declared: Declared | None = None
+
+
+@dataclass(frozen=True)
+class Profile:
+    origin: str
+    name: str
+    exposure: Exposure
+    required: tuple[str, ...]
+    radios: tuple[RadioProfile, ...]
+    advisory: tuple[str, ...] = ()
+    model: str | None = None
+    hardware: tuple[str, ...] = ()
+    fcc_id: str | None = None
+    link: Link = Link()
+    data: bytes = b""  # the file as it was read
+    implicit: bool = False  # the built-in profile, taken for want of another
