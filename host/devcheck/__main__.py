@@ -1,0 +1,3 @@
+from devcheck.cli.main import main
+
+main()

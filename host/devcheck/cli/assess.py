@@ -1,0 +1,56 @@
+"""devcheck assess"""
+
+import click
+
+from devcheck.cli import options
+from devcheck.cli.deliver import deliver
+from devcheck.exposure.rules import CURRENT, RULES
+from devcheck.judge import Judge
+from devcheck.profile.model import CONDITIONS, POPULATIONS, Exposure
+from devcheck.sources.typed import DISTANCE, quantity, typed_case
+
+_EPILOG = """\b
+Examples:
+  devcheck assess --power -0.151 --gain 5 --freq 2402-2480 --distance 5
+  devcheck assess --power 0.1W --gain 2dBd --freq 2.45GHz --distance 20cm \\
+    --rule fcc-1.1310"""
+
+
+@click.command(epilog=_EPILOG)
+@click.option("--power", required=True, metavar="P", help="Conducted power: dBm, mW or W.")
+@click.option("--gain", required=True, metavar="G", help="Antenna gain: dBi or dBd.")
+@click.option("--freq", required=True, metavar="F", help="A frequency or a range: MHz, GHz or kHz.")
+@click.option("--distance", required=True, metavar="D", help="Distance to a person: mm, cm or m.")
+@click.option("--duty", default="100", metavar="PCT", show_default=True, help="An enforced duty cycle.")
+@click.option("--tune-up", default="0", metavar="DB", show_default=True, help="Production tolerance.")
+@click.option("--condition", type=click.Choice(CONDITIONS), default="body", show_default=True)
+@click.option("--population", type=click.Choice(POPULATIONS), default="general", show_default=True)
+@click.option("--interpolate-distance", is_flag=True, help="Interpolate between the ISED tables' columns.")
+@click.option(
+    "--rule",
+    "rules",
+    type=click.Choice(list(RULES), case_sensitive=False),
+    metavar="ID",
+    multiple=True,
+    default=CURRENT,
+    show_default=True,
+    help="A required rule; repeatable. See 'devcheck rules'.",
+)
+@options.as_json
+def assess(
+    *,
+    distance: str,
+    condition: str,
+    population: str,
+    interpolate_distance: bool,
+    rules: tuple[str, ...],
+    as_json: bool,
+    **figures: str,
+) -> int:
+    """Assess typed figures, with no device.
+
+    Bare numbers are in the first unit named for each option.
+    """
+    exposure = Exposure(quantity(DISTANCE, distance), condition, population, "enforced", interpolate_distance)
+    evidence, profile = typed_case(**figures, exposure=exposure, rules=rules)
+    return deliver(Judge(profile).result(profile.origin, [evidence]), as_json=as_json)

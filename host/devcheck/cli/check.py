@@ -1,0 +1,43 @@
+"""The main job: choosing the one source and checking it."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+from devcheck import api
+from devcheck.cli import console
+from devcheck.judge import as_profile
+from devcheck.result import Result
+
+_SOURCES = ("port", "demo")
+_FROM_ENVIRONMENT = ("port",)
+
+
+def _source(options: Mapping[str, Any]) -> tuple[str, Any]:
+    given = {name: options[name] for name in _SOURCES if options[name] not in (None, False)}
+    given = given or {
+        name: value for name in _FROM_ENVIRONMENT if (value := os.environ.get(f"DEVCHECK_{name.upper()}"))
+    }
+    if len(given) != 1:
+        found = f"not {' and '.join(f'--{name}' for name in given)}" if given else "such as --demo to try it"
+        raise click.UsageError(f"Give one of {', '.join(f'--{name}' for name in _SOURCES)}, {found}.")
+    return given.popitem()
+
+
+def run_check(options: Mapping[str, Any]) -> Result:
+    kind, target = _source(options)
+    profile = as_profile(options["profile"])
+    live = {
+        "unit": options["unit"] if options["unit"] is not None else os.environ.get("DEVCHECK_UNIT") or None,
+        "timeout_s": options["timeout_s"],
+        "trace": console.trace if options["trace"] else None,
+    }
+    wired = live | {name: options[name] for name in ("baud", "dtr", "rts")}
+    if kind == "demo":
+        from devcheck.simulator import SimulatedUnit, serving
+
+        with serving(SimulatedUnit()) as port:
+            return api.check_port(port, profile=profile, **wired)
+    return api.check_port(target, profile=profile, **wired)

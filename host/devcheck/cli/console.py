@@ -1,0 +1,78 @@
+"""Writing to the user's terminal or pipe, whatever its encoding and colour support."""
+
+import contextlib
+import os
+import sys
+from typing import Any
+
+import click
+
+from devcheck.errors import StationError
+from devcheck.result import Verdict
+from devcheck.text import printable
+
+COLOURS = {
+    Verdict.PASS: "green",
+    Verdict.FAIL: "red",
+    Verdict.ERROR: "magenta",
+    Verdict.INCONCLUSIVE: "yellow",
+}
+_ASCII = str.maketrans({"≤": "<=", "≥": ">=", "×": "x", "²": "2", "√": "sqrt", "π": "pi", "±": "+/-"})
+
+
+def colourful(stream: Any) -> bool:
+    return (
+        bool(stream and stream.isatty())
+        and not os.environ.get("NO_COLOR")
+        and os.environ.get("TERM") != "dumb"
+    )
+
+
+def paint(text: str, verdict: Verdict) -> str:
+    return click.style(text, fg=COLOURS[verdict], bold=True)
+
+
+def _write(text: str, err: bool, nl: bool) -> None:
+    stream = sys.stderr if err else sys.stdout
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    try:
+        text.encode(encoding)
+    except UnicodeError:
+        text = text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)
+    try:
+        click.echo(text, err=err, nl=nl, color=colourful(stream))
+    except OSError:
+        # Python flushes again on exit, and a second failure would replace the exit code.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        raise
+
+
+def out(text: str, nl: bool = True) -> None:
+    try:
+        _write(text, False, nl)
+    except OSError as error:
+        raise StationError(
+            "not-saved", f"The output was not written: {error.strerror}. Check where it is redirected."
+        ) from error
+
+
+def err(text: str, nl: bool = True) -> None:
+    with contextlib.suppress(OSError):
+        _write(text, True, nl)
+
+
+def out_json(document: Any) -> None:
+    import json
+
+    out(json.dumps(document, indent=2, allow_nan=False))
+
+
+def out_table(rows: list[list[str]]) -> None:
+    """Rows of untrusted text as aligned columns."""
+    safe = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*safe, strict=True)]
+    out("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in safe))
+
+
+def trace(line: str) -> None:
+    err(printable(line))

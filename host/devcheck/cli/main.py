@@ -1,0 +1,103 @@
+"""The `devcheck` command, and the one place where every outcome becomes an exit code."""
+
+import contextlib
+import importlib
+import signal
+import sys
+from typing import Any, NoReturn
+
+import click
+from click.core import ParameterSource
+
+from devcheck.cli import console, options
+from devcheck.cli.check import run_check
+from devcheck.cli.deliver import deliver
+from devcheck.errors import DevcheckError, Interrupted, SettingsError, StationError
+from devcheck.result import Result
+from devcheck.version import __version__
+
+_COMMANDS = ("assess", "init", "ports", "rules", "simulate")  # each in the module of its name
+
+_EPILOG = """\b
+Examples:
+  devcheck --demo
+  devcheck --port /dev/ttyUSB0 --unit PV-000123 --json
+  devcheck assess --power 4 --gain 2 --freq 2402-2480 --distance 5
+
+\b
+Exit status: 0 pass, 1 fail, 2 bad flags or profile, 3 not read or not saved,
+4 inconclusive, 130 interrupted."""
+
+
+class _Group(click.Group):
+    """Imports a command only when it is used: a line pays for every import on every unit."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = getattr(importlib.import_module(f"devcheck.cli.{cmd_name}"), cmd_name)
+        return command
+
+
+@click.group(
+    cls=_Group,
+    invoke_without_command=True,
+    epilog=_EPILOG,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@options.single(
+    "-p", "--port", metavar="PORT", help="Serial device, COM name, pyserial URL, usb:KEY=VALUE or auto."
+)
+@click.option("--demo", is_flag=True, help="Check a simulated unit through the real serial code.")
+@options.profile
+@options.single("--unit", metavar="SERIAL", help="The serial number that must answer.")
+@options.link
+@options.as_json
+@options.trace
+@click.option("-q", "--quiet", is_flag=True, help="Print the verdict's line only.")
+@click.version_option(__version__, message="devcheck %(version)s")
+@click.pass_context
+def cli(context: click.Context, /, **given: Any) -> int | None:
+    """Check that a radio's firmware configuration still meets the RF-exposure exemptions."""
+    if context.invoked_subcommand is None:
+        return deliver(run_check(given), as_json=given["as_json"], quiet=given["quiet"])
+    if any(context.get_parameter_source(name) is ParameterSource.COMMANDLINE for name in given):
+        raise click.UsageError(f"Options of '{context.invoked_subcommand}' go after its name.")
+    return None
+
+
+def _interrupt(_number: int, _frame: object) -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def _run(arguments: list[str]) -> int:
+    error: DevcheckError
+    try:
+        return int(cli.main(arguments, "devcheck", standalone_mode=False) or 0)
+    except click.ClickException as usage:
+        context = getattr(usage, "ctx", None)
+        command = context.command_path if context else "devcheck"
+        error = SettingsError("usage", f"{usage.format_message()} See '{command} --help'.")
+    except (click.Abort, KeyboardInterrupt):
+        error = Interrupted()
+    except DevcheckError as ours:
+        error = ours
+    except Exception as bug:  # Python would exit 1, which means FAIL
+        if "--trace" in arguments:
+            import traceback
+
+            console.err(traceback.format_exc())
+        error = StationError(
+            "internal", f"A fault in devcheck itself: {bug!r}. Report it with the --trace output."
+        )
+    with contextlib.suppress(StationError, KeyboardInterrupt):
+        deliver(Result(error=error), as_json="--json" in arguments)
+    return error.exit_code
+
+
+def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, _interrupt)
+    sys.exit(_run(sys.argv[1:]))

@@ -1,0 +1,59 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _at_most_once(_context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
+    if len(values) > 1:  # click would keep the last, and the others would seem to have passed
+        raise click.UsageError(f"Give {option.opts[-1]} once. For several ports, use 'devcheck line --once'.")
+    return values[0] if values else None
+
+
+def single(*names: str, metavar: str, help: str) -> Callable[[F], F]:
+    return click.option(*names, metavar=metavar, help=help, multiple=True, callback=_at_most_once)
+
+
+def _level(_context: click.Context, _option: click.Parameter, value: str | None) -> bool | None:
+    return None if value is None else value in ("on", "1", "true")
+
+
+def _line_level(name: str) -> Callable[[F], F]:
+    return click.option(
+        f"--{name}",
+        type=click.Choice(["on", "off", "1", "0", "true", "false"], case_sensitive=False),
+        metavar="on|off",
+        callback=_level,
+        envvar=f"DEVCHECK_{name.upper()}",
+        help=f"Level of {name.upper()}, set before opening. [default: on]",
+    )
+
+
+def link(command: F) -> F:
+    """--baud, --timeout, --dtr and --rts."""
+    command = _line_level("dtr")(_line_level("rts")(command))
+    command = click.option(
+        "--timeout",
+        "timeout_s",
+        type=float,
+        metavar="SECONDS",
+        envvar="DEVCHECK_TIMEOUT",
+        help="Time allowed for reading. [default: 3; BLE: 15]",
+    )(command)
+    return click.option(
+        "-b", "--baud", type=int, metavar="N", envvar="DEVCHECK_BAUD", help="Baud rate. [default: 115200]"
+    )(command)
+
+
+profile = click.option(
+    "--profile",
+    metavar="FILE_OR_NAME",
+    envvar="DEVCHECK_PROFILE",
+    help="What the lab established. [default: ./devcheck.toml, else piavita]",
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print a JSON document.")
+trace = click.option("--trace", is_flag=True, help="Show the timed traffic on standard error.")

@@ -1,0 +1,75 @@
+"""What lies between a source and its Result: the profile, the unit's identity, and errors."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from devcheck.errors import DevcheckError, DeviceError, SettingsError
+from devcheck.evidence import Evidence
+from devcheck.exposure.assess import assess
+from devcheck.files import StrPath
+from devcheck.profile.load import load_profile
+from devcheck.profile.model import BAUD_RANGE, TIMEOUT_RANGE_S, Link, Profile
+from devcheck.result import Result
+from devcheck.sources.channel import Attempt
+
+ProfileLike = Profile | StrPath | None
+
+
+def as_profile(profile: ProfileLike) -> Profile:
+    return profile if isinstance(profile, Profile) else load_profile(profile)
+
+
+def link_settings(given: Link, profile: Profile) -> Link:
+    """`given`, with the profile's [link] table where it is silent."""
+    for name, value, (low, high) in (
+        ("baud", given.baud, BAUD_RANGE),
+        ("timeout", given.timeout_s, TIMEOUT_RANGE_S),
+    ):
+        if value is not None and not low <= value <= high:
+            raise SettingsError("usage", f"The {name} must be from {low} to {high:.10g}, not {value}.")
+    return profile.link._replace(
+        **{key: value for key, value in given._asdict().items() if value is not None}
+    )
+
+
+class Judge:
+    """Judges any number of units by one profile. Raises for bad settings, before a port is opened."""
+
+    def __init__(self, profile: ProfileLike, unit: str | None = None) -> None:
+        if unit is not None and not unit.strip():
+            raise SettingsError("usage", "--unit is empty. Give the serial number that must answer.")
+        self.profile, self.unit = as_profile(profile), unit
+
+    def read(self, source: str, attempt: Attempt, read: Callable[[], Evidence]) -> Result:
+        """The result of a live read, whether or not that succeeds."""
+        try:
+            evidence = read()
+        except DevcheckError as error:
+            return Result(source, error=error, profile=self.profile, raw=attempt.tail)
+        return self.result(source, [evidence])
+
+    def result(self, source: str, parts: Sequence[Evidence]) -> Result:
+        """Every part must pass."""
+        results = [assess(evidence, self.profile) for evidence in parts]
+        shown = next((result for result in results if not result), results[0])
+        result = replace(
+            shown,
+            source=source,
+            radios=tuple(radio for result in results for radio in result.radios),
+            checks=tuple(check for result in results for check in result.checks),
+            gaps=tuple(dict.fromkeys(gap for result in results for gap in result.gaps)),
+            remarks=tuple(dict.fromkeys(remark for result in results for remark in result.remarks)),
+            evidence=tuple(parts),
+        )
+        return result if self.unit is None else identified(result, self.unit)
+
+
+def identified(result: Result, serial: str) -> Result:
+    """`result` if it is that of the unit with this serial number, else an error with no checks."""
+    if result.error or result.unit.serial == serial:
+        return result
+    found = "gives no serial number" if result.unit.serial is None else f"is {result.unit.serial}"
+    message = f"Expected unit {serial}, but the unit on {result.source} {found}. Check its label and fixture."
+    return replace(
+        result, radios=(), checks=(), gaps=(), remarks=(), error=DeviceError("wrong-unit", message)
+    )

@@ -1,0 +1,1 @@
+"""Renderings of a Result. Each returns text and writes nothing."""

@@ -1,0 +1,1 @@
+"""Ways to read a product. Each yields Evidence or raises a DevcheckError."""

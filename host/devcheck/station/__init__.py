@@ -1,0 +1,1 @@
+"""The production line and its records."""
