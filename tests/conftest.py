@@ -30,3 +30,23 @@ def _no_skips_in_ci(report):
     if report.skipped and os.environ.get("CI"):
         report.outcome, report.longrepr = "failed", f"A skipped test fails in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def air():
+    from rigs.air import Air
+
+    with Air() as running:
+        yield running
+
+
+@pytest.fixture
+def bluez(air, monkeypatch):
+    """Commands run in the test reach the Air through bleak's own BlueZ backend."""
+    from rigs.bluez import Bluez, private_bus
+
+    with private_bus() as address:
+        monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", address)
+        service = Bluez(air, address)
+        yield service
+        air.call(service.stop())

@@ -36,3 +36,29 @@ def check_port(
             return ask(channel, attempt)
 
     return judge.read(port, attempt, read)
+
+
+def check_ble(
+    address_or_name: str,
+    *,
+    profile: ProfileLike = None,
+    unit: str | None = None,
+    timeout_s: float | None = None,
+    trace: Trace | None = None,
+) -> Result:
+    """Check a unit over Bluetooth LE, as `devcheck --ble` does."""
+    from devcheck.sources.ble.choose import DEFAULT_TIMEOUT_S, read_chosen
+    from devcheck.sources.ble.report import read_report
+
+    source = f"BLE {address_or_name}"
+    try:
+        judge = Judge(profile, unit)
+        link = link_settings(Link(timeout_s=timeout_s), judge.profile)
+    except DevcheckError as error:
+        return Result(source, error=error)
+    attempt = Attempt(address_or_name, link.timeout_s or DEFAULT_TIMEOUT_S, trace)
+    return judge.read(
+        source,
+        attempt,
+        lambda: read_chosen(address_or_name, unit, attempt, lambda c: read_report(c, attempt)),
+    )

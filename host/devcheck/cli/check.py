@@ -11,8 +11,8 @@ from devcheck.cli import console
 from devcheck.judge import as_profile
 from devcheck.result import Result
 
-_SOURCES = ("port", "demo")
-_FROM_ENVIRONMENT = ("port",)
+_SOURCES = ("port", "ble", "demo")
+_FROM_ENVIRONMENT = ("port", "ble")
 
 
 def _source(options: Mapping[str, Any]) -> tuple[str, Any]:
@@ -34,6 +34,8 @@ def run_check(options: Mapping[str, Any]) -> Result:
         "timeout_s": options["timeout_s"],
         "trace": console.trace if options["trace"] else None,
     }
+    if kind == "ble":
+        return api.check_ble(target, profile=profile, **live)
     wired = live | {name: options[name] for name in ("baud", "dtr", "rts")}
     if kind == "demo":
         from devcheck.simulator import SimulatedUnit, serving

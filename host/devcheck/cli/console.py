@@ -3,6 +3,8 @@
 import contextlib
 import os
 import sys
+import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import click
@@ -76,3 +78,22 @@ def out_table(rows: list[list[str]]) -> None:
 
 def trace(line: str) -> None:
     err(printable(line))
+
+
+@contextlib.contextmanager
+def progress(after_s: float = 0) -> Iterator[Callable[[str], None]]:
+    """Shows the latest message on standard error: in place on a terminal, else a line every two seconds."""
+    live = bool(sys.stderr and sys.stderr.isatty())
+    due, width = time.monotonic() + after_s, 0
+
+    def show(message: str) -> None:
+        nonlocal due, width
+        if time.monotonic() >= due:
+            err(f"\r{message:<{width}}" if live else message, nl=not live)
+            due, width = time.monotonic() + (0.1 if live else 2), len(message)
+
+    try:
+        yield show
+    finally:
+        if live and width:
+            err(f"\r{'':<{width}}\r", nl=False)

@@ -16,7 +16,7 @@ from devcheck.errors import DevcheckError, Interrupted, SettingsError, StationEr
 from devcheck.result import Result
 from devcheck.version import __version__
 
-_COMMANDS = ("assess", "init", "ports", "rules", "simulate")  # each in the module of its name
+_COMMANDS = ("assess", "init", "ports", "rules", "scan", "simulate")  # each in the module of its name
 
 _EPILOG = """\b
 Examples:
@@ -51,6 +51,7 @@ class _Group(click.Group):
 @options.single(
     "-p", "--port", metavar="PORT", help="Serial device, COM name, pyserial URL, usb:KEY=VALUE or auto."
 )
+@options.single("--ble", metavar="ADDRESS_OR_NAME", help="Bluetooth address, macOS UUID or name.")
 @click.option("--demo", is_flag=True, help="Check a simulated unit through the real serial code.")
 @options.profile
 @options.single("--unit", metavar="SERIAL", help="The serial number that must answer.")

@@ -42,7 +42,7 @@ def link(command: F) -> F:
         type=float,
         metavar="SECONDS",
         envvar="DEVCHECK_TIMEOUT",
-        help="Time allowed for reading. [default: 3; BLE: 15]",
+        help="Time allowed for reading. [default: 3; BLE: 10]",
     )(command)
     return click.option(
         "-b", "--baud", type=int, metavar="N", envvar="DEVCHECK_BAUD", help="Baud rate. [default: 115200]"

@@ -38,7 +38,7 @@ def scaled(emission: Emission, factor: float, distance_mm: float | None = None) 
     if factor <= 0:
         return Headroom(min_distance_mm=distance_mm)
     change_db = decibels(factor)
-    duty_percent = min(100.0, emission.duty_percent * factor)
+    duty_percent = min(100.0, float(f"{emission.duty_percent * factor:.12g}"))  # 100, not 99.99999999999999
     return Headroom(emission.conducted_dbm + change_db, duty_percent, distance_mm, change_db)
 
 

@@ -1,0 +1,1 @@
+"""Bluetooth LE through bleak. Nothing outside this package imports bleak or asyncio."""
