@@ -8,7 +8,7 @@ import construct as cs
 
 from devcheck.errors import DamagedError
 from devcheck.evidence import Band, DutyCap, LinkLayer
-from devcheck.wire.fields import Fields, malformed, pack, power_dbm, text, too_new, unpack
+from devcheck.wire.fields import Fields, MalformedError, pack, power_dbm, text, too_new, unpack
 
 MAGIC = b"\xd5DVCKRF\xb1"
 VERSION = 1
@@ -79,13 +79,13 @@ def decode_block(data: bytes) -> Block:
     if (version := block[len(MAGIC)]) != VERSION:
         raise too_new(f"format version {version}")
     if len(block) > MAX_BLOCK_BYTES:
-        raise malformed(f"the block is {len(block)} bytes, over the limit of {MAX_BLOCK_BYTES}")
+        raise MalformedError(f"the block is {len(block)} bytes, over the limit of {MAX_BLOCK_BYTES}")
     fields = Fields(block[HEADER_BYTES:-CRC_BYTES], (MODEL, HARDWARE, FIRMWARE, RADIO), "the block")
     if fields.order[:3] != [MODEL, HARDWARE, FIRMWARE]:
-        raise malformed("the block must start with model, hardware and firmware")
+        raise MalformedError("the block must start with model, hardware and firmware")
     radios = tuple(_radio(value) for value in fields.some(RADIO, "a radio"))
     if len({radio.name for radio in radios}) < len(radios) or len(radios) > MAX_RADIOS:
-        raise malformed(f"there must be at most {MAX_RADIOS} radios, each with its own name")
+        raise MalformedError(f"there must be at most {MAX_RADIOS} radios, each with its own name")
     return Block(
         fields.text(MODEL, "the model"),
         fields.text(HARDWARE, "the hardware revision"),
@@ -98,11 +98,11 @@ def _radio(data: bytes) -> BlockRadio:
     fields = Fields(data, (_NAME, _BAND, _MODE, _DUTY_CAP, _LINK), "a radio")
     low_khz, high_khz = unpack(_BAND_KHZ, fields.one(_BAND, "the band"), "the band")
     if not 3 <= low_khz <= high_khz <= 300_000_000:
-        raise malformed(f"{low_khz} to {high_khz} kHz is not a band")
+        raise MalformedError(f"{low_khz} to {high_khz} kHz is not a band")
     parsed = [unpack(_MODE_LAYOUT, value, "a mode") for value in fields.some(_MODE, "a transmit mode")]
     modes = tuple((text(name, "a mode's name"), power_dbm(level)) for level, name in parsed)
     if len(dict(modes)) < len(modes):
-        raise malformed("two modes share a name")
+        raise MalformedError("two modes share a name")
     duty_cap, link = fields.optional(_DUTY_CAP, "the duty cap"), fields.optional(_LINK, "the link layer")
     return BlockRadio(
         fields.text(_NAME, "a radio's name"),
@@ -116,7 +116,7 @@ def _radio(data: bytes) -> BlockRadio:
 def _duty_cap(value: bytes) -> DutyCap:
     hundredths, window_ms = unpack(_DUTY_LAYOUT, value, "the duty cap")
     if not 1 <= hundredths <= 10_000 or window_ms == 0:
-        raise malformed("a duty cap must be 0.01 to 100 % over a window of at least 1 ms")
+        raise MalformedError("a duty cap must be 0.01 to 100 % over a window of at least 1 ms")
     return DutyCap(hundredths / 100, window_ms)
 
 
@@ -124,13 +124,13 @@ def _link(value: bytes) -> LinkLayer:
     phys, roles, features, *counts = unpack(_LINK_LAYOUT, value, "the link layer")
     link = LinkLayer(_names(phys, PHYS), _names(roles, ROLES), _names(features, FEATURES), *counts)
     if "1M" not in link.phys or not link.roles:
-        raise malformed("the link layer needs the 1M PHY and a role")
+        raise MalformedError("the link layer needs the 1M PHY and a role")
     if not 27 <= link.max_payload <= 251 or link.adv_interval_ms < 20:
-        raise malformed("the largest payload must be 27 to 251, the advertising interval at least 20 ms")
+        raise MalformedError("the largest payload must be 27 to 251, the advertising interval at least 20 ms")
     if bool(link.connections) != bool(link.roles & {"peripheral", "central"}):
-        raise malformed("connections must be above 0 exactly when there is a peripheral or central role")
+        raise MalformedError("connections must be above 0 exactly when there is a peripheral or central role")
     if bool(link.adv_sets) != bool(link.roles & {"peripheral", "broadcaster"}):
-        raise malformed(
+        raise MalformedError(
             "advertising sets must be above 0 exactly when there is a peripheral or broadcaster role"
         )
     return link
@@ -149,7 +149,7 @@ def encode_block(block: Block) -> bytes:
     body += b"".join(pack(RADIO, _encode_radio(radio)) for radio in block.radios)
     size = HEADER_BYTES + len(body) + CRC_BYTES
     if size > MAX_BLOCK_BYTES:
-        raise malformed(f"the block is {size} bytes, over the limit of {MAX_BLOCK_BYTES}")
+        raise MalformedError(f"the block is {size} bytes, over the limit of {MAX_BLOCK_BYTES}")
     data: bytes = _HEADER.build({"version": VERSION, "size": size, "inverse": size ^ 0xFFFF}) + body
     data += crc(data)
     decode_block(data)

@@ -14,10 +14,12 @@ MAX_TEXT_BYTES = 64
 _FIELD = cs.Struct("tag" / cs.Int8ul, "value" / cs.Prefixed(cs.Int8ul, cs.GreedyBytes))
 
 
-def malformed(problem: str) -> DeviceError:
-    return DeviceError(
-        "malformed", f"The configuration is intact but not valid: {problem}. Correct the firmware."
-    )
+class MalformedError(DeviceError):
+    def __init__(self, problem: str) -> None:
+        super().__init__(
+            "malformed", f"The configuration is intact but not valid: {problem}. Correct the firmware."
+        )
+        self.problem = problem
 
 
 def too_new(what: str) -> DeviceError:
@@ -28,7 +30,7 @@ def too_new(what: str) -> DeviceError:
 
 def pack(tag: int, value: bytes) -> bytes:
     if len(value) > 255:
-        raise malformed(f"field 0x{tag:02X} is longer than 255 bytes")
+        raise MalformedError(f"field 0x{tag:02X} is longer than 255 bytes")
     return bytes(_FIELD.build({"tag": tag, "value": value}))
 
 
@@ -37,22 +39,22 @@ def unpack(layout: Any, value: bytes, what: str) -> Any:
     try:
         return cs.FocusedSeq("parsed", "parsed" / layout, cs.Terminated).parse(value)
     except cs.ConstructError as error:
-        raise malformed(f"{what} has the wrong length") from error
+        raise MalformedError(f"{what} has the wrong length") from error
 
 
 def text(value: bytes, what: str) -> str:
     try:
         decoded = value.decode("utf-8")
     except UnicodeDecodeError as error:
-        raise malformed(f"{what} is not UTF-8 text") from error
+        raise MalformedError(f"{what} is not UTF-8 text") from error
     if not decoded.strip(" ") or len(value) > MAX_TEXT_BYTES or "\0" in decoded:
-        raise malformed(f"{what} must be 1 to {MAX_TEXT_BYTES} bytes of text")
+        raise MalformedError(f"{what} must be 1 to {MAX_TEXT_BYTES} bytes of text")
     return decoded
 
 
 def power_dbm(hundredths: int) -> float:
     if not POWER_RANGE_DBM[0] <= hundredths / 100 <= POWER_RANGE_DBM[1]:
-        raise malformed(f"{hundredths / 100} dBm is not a plausible power")
+        raise MalformedError(f"{hundredths / 100} dBm is not a plausible power")
     return hundredths / 100
 
 
@@ -67,7 +69,7 @@ class Fields:
             try:
                 field = _FIELD.parse(data[offset:])
             except cs.ConstructError as error:
-                raise malformed(f"a field runs past the end of {where}") from error
+                raise MalformedError(f"a field runs past the end of {where}") from error
             offset += 2 + len(field.value)
             if field.tag not in known and field.tag & MUST_UNDERSTAND:
                 raise too_new(f"field 0x{field.tag:02X} in {where}")
@@ -80,12 +82,12 @@ class Fields:
     def one(self, tag: int, what: str) -> bytes:
         first, *others = self.some(tag, what)
         if others:
-            raise malformed(f"{what} appears twice")
+            raise MalformedError(f"{what} appears twice")
         return first
 
     def some(self, tag: int, what: str) -> list[bytes]:
         if tag not in self._values:
-            raise malformed(f"{what} is missing")
+            raise MalformedError(f"{what} is missing")
         return self._values[tag]
 
     def text(self, tag: int, what: str) -> str:

@@ -7,7 +7,7 @@ import construct as cs
 from devcheck.errors import DamagedError
 from devcheck.evidence import Evidence, RadioEvidence, Unit
 from devcheck.wire.block import CRC_BYTES, Block, crc, decode_block, hundredths_up, intact_block
-from devcheck.wire.fields import Fields, malformed, pack, power_dbm, unpack
+from devcheck.wire.fields import Fields, MalformedError, pack, power_dbm, unpack
 
 MAX_REPORT_BYTES = 512
 RADIO_OFF = -0x8000
@@ -48,7 +48,7 @@ def decode_report(data: bytes) -> tuple[Block, Live]:
     fields = Fields(live, (_SERIAL, _POWER, _SIMULATED), "the live part")
     levels = unpack(cs.Int16sl[len(block.radios)], fields.one(_POWER, "the live power"), "the live power")
     if simulated := fields.optional(_SIMULATED, "the simulated flag"):
-        raise malformed("the simulated flag has a value")
+        raise MalformedError("the simulated flag has a value")
     return block, Live(
         fields.text(_SERIAL, "the serial number"),
         tuple(None if level == RADIO_OFF else power_dbm(level) for level in levels),

@@ -1,0 +1,1 @@
+"""From a radio configuration to the C that goes into firmware."""
