@@ -109,7 +109,8 @@ def test_a_fault_has_its_own_cause_and_the_next_check_works(air, bluez, fault, c
 def test_a_torn_read_is_repeated(air, bluez):
     count = itertools.count()
     unit = air.peripheral(
-        "Piavita", [report_service(lambda _: reference.report(serial=b"PV-1" if next(count) < 5 else b"PV-2"))]
+        "Piavita",
+        [report_service(lambda _: reference.report(serial=b"PV-1" if next(count) < 5 else b"PV-2"))],
     )
     document = over_ble(address(unit))
     assert (document["exit"], document["requests"]) == (0, 2)

@@ -3,10 +3,19 @@
 The names in `__all__` are the public API; docs/library.md describes them.
 """
 
-from devcheck.api import check_ble, check_port
+from devcheck.api import check_ble, check_image, check_port
 from devcheck.errors import DevcheckError
 from devcheck.profile.load import load_profile
 from devcheck.result import Result, Verdict
 from devcheck.version import __version__
 
-__all__ = ["DevcheckError", "Result", "Verdict", "__version__", "check_ble", "check_port", "load_profile"]
+__all__ = [
+    "DevcheckError",
+    "Result",
+    "Verdict",
+    "__version__",
+    "check_ble",
+    "check_image",
+    "check_port",
+    "load_profile",
+]

@@ -2,6 +2,7 @@
 
 from devcheck.errors import DevcheckError
 from devcheck.evidence import Evidence
+from devcheck.files import StrPath
 from devcheck.judge import Judge, ProfileLike, link_settings
 from devcheck.profile.model import Link
 from devcheck.result import Result
@@ -13,6 +14,7 @@ def check_port(
     *,
     profile: ProfileLike = None,
     unit: str | None = None,
+    expect: StrPath | None = None,
     baud: int | None = None,
     timeout_s: float | None = None,
     dtr: bool | None = None,
@@ -25,7 +27,7 @@ def check_port(
 
     port = str(port)
     try:
-        judge = Judge(profile, unit)
+        judge = Judge(profile, unit, expect)
         link = link_settings(Link(baud, timeout_s, dtr, rts), judge.profile)
     except DevcheckError as error:
         return Result(port, error=error)
@@ -43,6 +45,7 @@ def check_ble(
     *,
     profile: ProfileLike = None,
     unit: str | None = None,
+    expect: StrPath | None = None,
     timeout_s: float | None = None,
     trace: Trace | None = None,
 ) -> Result:
@@ -52,7 +55,7 @@ def check_ble(
 
     source = f"BLE {address_or_name}"
     try:
-        judge = Judge(profile, unit)
+        judge = Judge(profile, unit, expect)
         link = link_settings(Link(timeout_s=timeout_s), judge.profile)
     except DevcheckError as error:
         return Result(source, error=error)
@@ -62,3 +65,13 @@ def check_ble(
         attempt,
         lambda: read_chosen(address_or_name, unit, attempt, lambda c: read_report(c, attempt)),
     )
+
+
+def check_image(path: StrPath, *, profile: ProfileLike = None) -> Result:
+    """Check a firmware image, as `devcheck --image` does."""
+    from devcheck.sources.image import read_image
+
+    try:
+        return Judge(profile).result(str(path), read_image(path))
+    except DevcheckError as error:
+        return Result(str(path), error=error)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from devcheck.errors import DevcheckError, DeviceError, SettingsError
 from devcheck.evidence import Evidence
+from devcheck.expect import check_expected
 from devcheck.exposure.assess import assess
 from devcheck.files import StrPath
 from devcheck.profile.load import load_profile
@@ -35,10 +36,15 @@ def link_settings(given: Link, profile: Profile) -> Link:
 class Judge:
     """Judges any number of units by one profile. Raises for bad settings, before a port is opened."""
 
-    def __init__(self, profile: ProfileLike, unit: str | None = None) -> None:
+    def __init__(self, profile: ProfileLike, unit: str | None = None, expect: StrPath | None = None) -> None:
         if unit is not None and not unit.strip():
             raise SettingsError("usage", "--unit is empty. Give the serial number that must answer.")
         self.profile, self.unit = as_profile(profile), unit
+        self.expected: Sequence[Evidence] = ()
+        if expect is not None:
+            from devcheck.sources.image import read_image
+
+            self.expected = read_image(expect)
 
     def read(self, source: str, attempt: Attempt, read: Callable[[], Evidence]) -> Result:
         """The result of a live read, whether or not that succeeds."""
@@ -61,6 +67,12 @@ class Judge:
             remarks=tuple(dict.fromkeys(remark for result in results for remark in result.remarks)),
             evidence=tuple(parts),
         )
+        if self.expected:
+            checks = sorted(
+                [*result.checks, check_expected(parts[0], self.expected)], key=lambda c: not c.required
+            )
+            evidence = replace(parts[0], hashes=self.expected[0].hashes)
+            result = replace(result, checks=tuple(checks), evidence=(evidence,))
         return result if self.unit is None else identified(result, self.unit)
 
 

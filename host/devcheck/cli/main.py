@@ -16,7 +16,15 @@ from devcheck.errors import DevcheckError, Interrupted, SettingsError, StationEr
 from devcheck.result import Result
 from devcheck.version import __version__
 
-_COMMANDS = ("assess", "init", "ports", "rules", "scan", "simulate")  # each in the module of its name
+_COMMANDS = (
+    "assess",
+    "generate",
+    "init",
+    "ports",
+    "rules",
+    "scan",
+    "simulate",
+)  # each in the module of its name
 
 _EPILOG = """\b
 Examples:
@@ -52,9 +60,11 @@ class _Group(click.Group):
     "-p", "--port", metavar="PORT", help="Serial device, COM name, pyserial URL, usb:KEY=VALUE or auto."
 )
 @options.single("--ble", metavar="ADDRESS_OR_NAME", help="Bluetooth address, macOS UUID or name.")
+@options.single("--image", metavar="FILE", help="Firmware as ELF, Intel HEX, S-record, UF2 or binary.")
 @click.option("--demo", is_flag=True, help="Check a simulated unit through the real serial code.")
 @options.profile
 @options.single("--unit", metavar="SERIAL", help="The serial number that must answer.")
+@options.expect
 @options.link
 @options.as_json
 @options.trace

@@ -55,5 +55,6 @@ profile = click.option(
     envvar="DEVCHECK_PROFILE",
     help="What the lab established. [default: ./devcheck.toml, else piavita]",
 )
+expect = single("--expect", metavar="IMAGE", help="Require the unit's configuration to be this image's.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print a JSON document.")
 trace = click.option("--trace", is_flag=True, help="Show the timed traffic on standard error.")

@@ -20,7 +20,7 @@ from devcheck.result import Check, Result, Verdict
 def assess(evidence: Evidence, profile: Profile) -> Result:
     gaps, remarks = list(evidence.gaps), list(evidence.notes)
     levels: list[Levels] = []
-    if mismatch := _mismatch(evidence.unit, profile):
+    if (evidence.radios or not gaps) and (mismatch := _mismatch(evidence.unit, profile)):
         gaps.append(mismatch)
     else:
         levels = pair_radios(evidence, profile, gaps, remarks)

@@ -86,6 +86,8 @@ def remedies(result: Result) -> list[str]:
         return []
     judged = [radio for radio in result.radios if radio.conducted_dbm is not None]
     lead, join = ("Headroom:", "; ".join) if result else ("Would pass at", either)
+    if any(check.rule == "expect" and check.verdict is Verdict.FAIL for check in result.checks):
+        return ["Flash the unit with the expected image."]
     lines = [
         f"{lead} {join(choices)}" + (f" for {radio_name(radio)}." if len(judged) > 1 else ".")
         for radio in judged

@@ -1,0 +1,158 @@
+"""What a firmware file puts into memory, whichever format it is in."""
+
+import io
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+
+import construct as cs
+
+from devcheck.errors import DamagedError, SettingsError
+from devcheck.files import decode_text
+
+Chunk = tuple[int, bytes]  # address and content
+
+_ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b\x08", b"\xfd7zXZ\x00", b"7z\xbc\xaf\x27\x1c", b"!<arch>\n")
+_UF2_START, _UF2_END = b"UF2\nWQ]\x9e", b"0o\xb1\n"
+_UF2_BLOCK = cs.Struct(
+    cs.Const(_UF2_START),
+    *(name / cs.Int32ul for name in ("flags", "address", "size", "number", "total", "family")),
+    "data" / cs.Bytes(476),
+    cs.Const(_UF2_END),
+)
+_UF2_NOT_FLASH, _UF2_HAS_FAMILY = 0x1, 0x2000
+_UF2_RP2350_MARKER = 0xE48BFF57  # picotool puts one block of this family first, and counts it as 1 of 2
+
+
+def memory(data: bytes, name: str) -> list[Chunk]:
+    """Runs of contiguous bytes. A damaged or cut file is an error, since a block may be what was lost."""
+    if not data or data.startswith(_ARCHIVES):
+        what = "an archive" if data else "empty"
+        raise SettingsError(
+            "file", f"{name} is {what}. Give an ELF, Intel HEX, S-record, UF2 or binary file."
+        )
+    if data.startswith(b"\x7fELF"):
+        return _elf(data)
+    if data.startswith(_UF2_START[:4]) or data[508:512] == _UF2_END:
+        return _uf2(data)
+    try:
+        head = decode_text(data[:1024], name)
+    except SettingsError:
+        head = ""
+    record = re.search(r"^\s*(?::|(S)\d)[0-9A-Fa-f]{8}", head, re.MULTILINE)
+    if record and "".join(head[: record.start()].split()).isprintable():
+        lines = _lines(decode_text(data, name))
+        return _joined(_srec(lines) if record[1] else _ihex(lines))
+    return [(0, data)]
+
+
+def _joined(chunks: Iterable[Chunk]) -> list[Chunk]:
+    """Gaps are never filled, so a sparse file stays small."""
+    runs: list[tuple[int, bytearray]] = []
+    for address, data in chunks:
+        if runs and address == runs[-1][0] + len(runs[-1][1]):
+            runs[-1][1].extend(data)
+        else:
+            runs.append((address, bytearray(data)))
+    merged: list[tuple[int, bytearray]] = []
+    for address, run in sorted(runs, key=lambda run: run[0]):
+        if not merged or address > merged[-1][0] + len(merged[-1][1]):
+            merged.append((address, run))
+            continue
+        start, content = merged[-1]
+        shared = content[address - start : address - start + len(run)]
+        if not run.startswith(shared):
+            raise DamagedError(f"it gives two different contents for the bytes from 0x{address:X}")
+        content.extend(run[len(shared) :])
+    return [(address, bytes(content)) for address, content in merged]
+
+
+def _elf(data: bytes) -> list[Chunk]:
+    """Only what is loaded: debug sections never reach the device."""
+    from elftools.elf.constants import SH_FLAGS
+    from elftools.elf.elffile import ELFFile
+
+    try:
+        elf = ELFFile(io.BytesIO(data))
+        spans = [(s["p_paddr"], s["p_offset"], s["p_filesz"]) for s in elf.iter_segments("PT_LOAD")]
+        if not spans:  # an object file
+            loaded = (s for s in elf.iter_sections("SHT_PROGBITS") if s["sh_flags"] & SH_FLAGS.SHF_ALLOC)
+            spans = [(s["sh_offset"], s["sh_offset"], s["sh_size"]) for s in loaded]
+        table_end = elf["e_shoff"] + elf["e_shnum"] * elf["e_shentsize"]
+    except Exception as error:  # on bad offsets pyelftools raises more than its own errors
+        raise DamagedError(f"its ELF structure cannot be read ({error})") from error
+    if table_end > len(data) or any(size and offset + size > len(data) for _, offset, size in spans):
+        raise DamagedError("the ELF file is cut short")
+    if sum(size for *_, size in spans) > 2 * len(data):
+        raise DamagedError("its ELF segments overlap")
+    return [(address, data[offset : offset + size]) for address, offset, size in spans]
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    for number, match in enumerate(re.finditer(r"^.*$", text, re.MULTILINE), 1):
+        if line := match[0].strip():
+            yield number, line
+
+
+def _ihex(lines: Iterable[tuple[int, str]]) -> Iterator[Chunk]:
+    import bincopy
+
+    base, kind = 0, None
+    for number, line in lines:
+        try:
+            kind, address, size, data = bincopy.unpack_ihex(line)
+        except (bincopy.Error, ValueError, IndexError) as error:
+            raise DamagedError(f"line {number} is not an intact Intel HEX record") from error
+        if kind == bincopy.IHEX_DATA:
+            yield base + address, data
+        elif kind == bincopy.IHEX_END_OF_FILE:
+            base = 0  # another file may have been appended
+        elif (
+            kind in (bincopy.IHEX_EXTENDED_SEGMENT_ADDRESS, bincopy.IHEX_EXTENDED_LINEAR_ADDRESS)
+            and size == 2
+        ):
+            base = int.from_bytes(data) << (4 if kind == bincopy.IHEX_EXTENDED_SEGMENT_ADDRESS else 16)
+        elif kind not in (bincopy.IHEX_START_SEGMENT_ADDRESS, bincopy.IHEX_START_LINEAR_ADDRESS):
+            raise DamagedError(f"line {number} has the unknown record type {kind}")
+    if kind != bincopy.IHEX_END_OF_FILE:
+        raise DamagedError("it has no end-of-file record, so it may be cut short")
+
+
+def _srec(lines: Iterable[tuple[int, str]]) -> Iterator[Chunk]:
+    import bincopy
+
+    count, kind = 0, "0"
+    for number, line in lines:
+        try:
+            kind, address, _, data = bincopy.unpack_srec(line)
+        except (bincopy.Error, ValueError, IndexError) as error:
+            raise DamagedError(f"line {number} is not an intact S-record") from error
+        if kind in "123":
+            count += 1
+            yield address, data
+            continue
+        if kind in "56" and address != count:
+            raise DamagedError(f"line {number} counts {address} records, but there are {count}")
+        count = 0
+    if kind not in "56789":
+        raise DamagedError("it has no closing record, so it may be cut short")
+
+
+def _uf2(data: bytes) -> list[Chunk]:
+    families: dict[int, list[Chunk]] = defaultdict(list)  # each has its own address space
+    numbers: dict[int, Counter[int]] = defaultdict(Counter)
+    for offset in range(0, len(data), 512):
+        try:
+            block = _UF2_BLOCK.parse(data[offset : offset + 512])
+        except cs.ConstructError as error:
+            raise DamagedError(f"the UF2 block at byte {offset} is not intact") from error
+        if block.size > len(block.data) or block.number >= block.total:
+            raise DamagedError(f"the UF2 block at byte {offset} has an impossible size or number")
+        if (block.family, block.total) != (_UF2_RP2350_MARKER, 2):
+            numbers[block.total][block.number] += 1
+        if not block.flags & _UF2_NOT_FLASH:
+            family = block.family if block.flags & _UF2_HAS_FAMILY else 0
+            families[family].append((block.address, block.data[: block.size]))
+    if any(len(seen) != total or len(set(seen.values())) > 1 for total, seen in numbers.items()):
+        raise DamagedError("some of its UF2 blocks are missing")
+    return [run for chunks in families.values() for run in _joined(chunks)]
