@@ -7,6 +7,7 @@ from devcheck.judge import Judge, ProfileLike, link_settings
 from devcheck.profile.model import Link
 from devcheck.result import Result
 from devcheck.sources.channel import Attempt, Trace
+from devcheck.sources.live import over_ble, over_serial
 
 
 def check_port(
@@ -22,13 +23,13 @@ def check_port(
     trace: Trace | None = None,
 ) -> Result:
     """Check the unit on a serial port, as `devcheck --port` does. `trace` gets a line per event."""
-    from devcheck.sources.exchange import ask
     from devcheck.sources.serial_port import DEFAULT_TIMEOUT_S, SerialPort
 
     port = str(port)
     try:
         judge = Judge(profile, unit, expect)
         link = link_settings(Link(baud, timeout_s, dtr, rts), judge.profile)
+        ask = over_serial(judge.profile)
     except DevcheckError as error:
         return Result(port, error=error)
     attempt = Attempt(port, link.timeout_s or DEFAULT_TIMEOUT_S, trace)
@@ -51,19 +52,19 @@ def check_ble(
 ) -> Result:
     """Check a unit over Bluetooth LE, as `devcheck --ble` does."""
     from devcheck.sources.ble.choose import DEFAULT_TIMEOUT_S, read_chosen
-    from devcheck.sources.ble.report import read_report
 
     source = f"BLE {address_or_name}"
     try:
         judge = Judge(profile, unit, expect)
         link = link_settings(Link(timeout_s=timeout_s), judge.profile)
+        ask = over_ble(judge.profile)
     except DevcheckError as error:
         return Result(source, error=error)
     attempt = Attempt(address_or_name, link.timeout_s or DEFAULT_TIMEOUT_S, trace)
     return judge.read(
         source,
         attempt,
-        lambda: read_chosen(address_or_name, unit, attempt, lambda c: read_report(c, attempt)),
+        lambda: read_chosen(address_or_name, unit, attempt, ask),
     )
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -46,5 +47,5 @@ def run_check(options: Mapping[str, Any]) -> Result:
         from devcheck.simulator import SimulatedUnit, serving
 
         with serving(SimulatedUnit()) as port:
-            return api.check_port(port, profile=profile, **wired)
+            return api.check_port(port, profile=replace(profile, reader=None), **wired)
     return api.check_port(target, profile=profile, **wired)

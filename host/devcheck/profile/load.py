@@ -41,7 +41,7 @@ def load_profile(file_or_name: StrPath | None = None) -> Profile:
 
 
 def parse_profile(data: bytes, origin: str) -> Profile:
-    top = toml.parse(data, origin).allow("product", "exposure", "rules", "radio", "link")
+    top = toml.parse(data, origin).allow("product", "exposure", "rules", "radio", "link", "reader")
     product = top.table("product").allow("name", "model", "hardware", "fcc_id")
     rules = top.table("rules").allow("required", "advisory")
     required = rules.texts("required", RULES)
@@ -56,6 +56,16 @@ def parse_profile(data: bytes, origin: str) -> Profile:
         radio = _radio(table)
         if radios.setdefault(radio.name, radio) is not radio:
             table.fail("name", f'repeats "{radio.name}". Give each radio its own name.')
+    reader = None
+    if "reader" in top:
+        from devcheck.profile.reader import parse_reader
+
+        reader = parse_reader(top.table("reader"))
+        if reader.radio not in radios:
+            top.fail(
+                "reader.radio",
+                f'is "{reader.radio}", but no [[radio]] has that name. Set it to the one read.',
+            )
     return Profile(
         origin=origin,
         name=product.text("name"),
@@ -67,6 +77,7 @@ def parse_profile(data: bytes, origin: str) -> Profile:
         advisory=tuple(rule for rule in advisory if rule not in required),
         radios=tuple(radios.values()),
         link=_link(top.table("link")) if "link" in top else Link(),
+        reader=reader,
         data=data,
     )
 

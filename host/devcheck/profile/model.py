@@ -1,9 +1,12 @@
 """A validated profile as plain values; docs/profile.md describes each key."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from devcheck.evidence import Band
+
+if TYPE_CHECKING:
+    from devcheck.profile.reader import Reader
 
 CONDITIONS = ("body", "limb", "implant")
 POPULATIONS = ("general", "occupational")
@@ -68,5 +71,6 @@ class Profile:
     hardware: tuple[str, ...] = ()
     fcc_id: str | None = None
     link: Link = Link()
+    reader: "Reader | None" = None
     data: bytes = b""  # the file as it was read
     implicit: bool = False  # the built-in profile, taken for want of another

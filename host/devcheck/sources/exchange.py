@@ -43,7 +43,10 @@ def ask(channel: Channel, attempt: Attempt) -> Evidence:
             due = time.monotonic() + resend_s
     if scanner.in_frame and problem is None:
         problem = _damaged(attempt, "the reply stopped part-way")
-    raise problem or no_reply(attempt, re.sub(rb"#DC1\?[0-9A-F]*;?", b"", attempt.tail).strip())
+    heard = re.sub(rb"#DC1\?[0-9A-F]*;?", b"", attempt.tail).strip()
+    raise problem or no_reply(
+        attempt, heard, "that the firmware has the devcheck module or the profile a [reader]"
+    )
 
 
 def _damaged(attempt: Attempt, how: str) -> DeviceError:
@@ -61,20 +64,19 @@ def _stale(attempt: Attempt) -> DeviceError:
     )
 
 
-def no_reply(attempt: Attempt, heard: bytes) -> DeviceError:
+def no_reply(attempt: Attempt, heard: bytes, what_to_check: str) -> DeviceError:
     """The error for a unit that gave no answer; `heard` is what arrived besides the echo."""
     start = f"No reply from {attempt.where} within {attempt.timeout_s:g} s"
     if not heard:
         what = "only the request's echo came back" if attempt.tail else "it is silent"
         return DeviceError(
             "silent",
-            f"{start}: {what}. Check power, wiring and --baud, and that the firmware has the devcheck "
-            "module (or the profile a [reader]). If opening resets the board, raise --timeout or set --dtr.",
+            f"{start}: {what}. Check power, wiring and --baud, and {what_to_check}. If opening resets "
+            "the board, raise --timeout or set --dtr.",
         )
     if sum(byte > 126 or byte < 7 for byte in heard) > len(heard) / 4:
         return DeviceError("noise", f"{start}, only noise: {excerpt(heard, 24)}. --baud is probably wrong.")
     return DeviceError(
         "chatter",
-        f"{start}, only other output: {excerpt(heard, 60)}. The firmware needs the devcheck module, or "
-        "the profile a [reader]; --trace shows all it sent.",
+        f"{start}, only other output: {excerpt(heard, 60)}. Check {what_to_check}; --trace shows it all.",
     )

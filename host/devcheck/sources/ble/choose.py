@@ -45,7 +45,7 @@ def _candidates(target: str, attempt: Attempt) -> list[Heard]:
 
 
 def read_chosen(
-    target: str, serial: str | None, attempt: Attempt, read: Callable[[Connection], Evidence]
+    target: str, serial: str | None, attempt: Attempt, read: Callable[[Connection, Attempt], Evidence]
 ) -> Evidence:
     """Read the only match, or among several the one that reports `serial`. Each gets the whole timeout."""
     if not (target := target.strip()):
@@ -63,7 +63,7 @@ def read_chosen(
         attempt.restart_clock()
         try:
             with connected(heard, attempt) as connection:
-                evidence = read(connection)
+                evidence = read(connection, attempt)
         except DeviceError as error:
             if len(found) == 1:
                 raise

@@ -1,0 +1,112 @@
+"""The profile's [reader] table: how to read a device that has a format of its own."""
+
+import re
+from typing import NamedTuple
+
+from devcheck.profile.layout import NAMES, Entry, parse_layout
+from devcheck.profile.toml import Table
+from devcheck.wire.checksums import CHECKSUMS
+
+_REPORTS = ("maximum", "current")
+_ORDERS = ("little", "big")
+
+
+class ConsoleReader(NamedTuple):
+    radio: str
+    reports: str
+    send: str
+    until: re.Pattern[str]
+    fields: dict[str, re.Pattern[str]]
+
+
+class BinaryReader(NamedTuple):
+    radio: str
+    reports: str
+    send: bytes
+    characteristic: str | None
+    starts: bytes
+    layout: tuple[Entry, ...]
+    little_endian: bool
+    checksum: str | None
+    checksum_little_endian: bool
+
+
+class GattReader(NamedTuple):
+    radio: str
+
+
+Reader = ConsoleReader | BinaryReader | GattReader
+
+
+def parse_reader(table: Table) -> Reader:
+    kind = table.choice("kind", ("console", "binary", "gatt"))
+    radio = table.optional_text("radio") or "ble"
+    if kind == "gatt":
+        if table.allow("kind", "radio", "reports").choice("reports", _REPORTS, "current") != "current":
+            table.fail(
+                "reports", 'must be "current": the standard services give no maximum. Use ceiling_dbm.'
+            )
+        return GattReader(radio)
+    return _console(table, radio) if kind == "console" else _binary(table, radio)
+
+
+def _pattern(table: Table, key: str) -> re.Pattern[str]:
+    """Replies are matched with every line end turned into LF, so patterns get the same."""
+    source = re.sub(r"(\\\\)|(?:\r|\\r)(?:\n|\\n)?", lambda m: m[1] or "\n", table.verbatim(key))
+    try:
+        pattern = re.compile(source, re.MULTILINE)
+    except (re.error, OverflowError, RecursionError) as error:
+        table.fail(key, f"is not a valid regular expression: {error}. Correct it.")
+    if pattern.search(""):
+        table.fail(key, "matches even an empty reply. Add the text that the device prints.")
+    return pattern
+
+
+def _console(table: Table, radio: str) -> ConsoleReader:
+    table.allow("kind", "radio", "reports", "send", "until", "fields")
+    fields = table.table("fields").allow(*NAMES)
+    patterns = {name: _pattern(fields, name) for name in dict.fromkeys(["power_dbm", *fields.values])}
+    for name, pattern in patterns.items():
+        if pattern.groups != 1:
+            fields.fail(name, r"needs exactly one (group), around the value, as in 'power: (\S+) dBm'.")
+    send = table.verbatim("send")
+    if send.endswith(("\\n", "\\r")):
+        table.fail("send", 'ends in a backslash and a letter. Use "double quotes" to send a line end.')
+    return ConsoleReader(radio, table.choice("reports", _REPORTS), send, _pattern(table, "until"), patterns)
+
+
+def _hex(table: Table, key: str) -> bytes:
+    try:
+        return bytes.fromhex(re.sub(r"\b0[xX]|[,:]", " ", table.text(key))) if key in table else b""
+    except ValueError:
+        table.fail(key, 'must be pairs of hex digits, such as "a5 10".')
+
+
+def _binary(table: Table, radio: str) -> BinaryReader:
+    transport = ("send_hex", "characteristic", "reply_starts_hex")
+    table.allow(
+        "kind", "radio", "reports", "layout", "byte_order", "checksum", "checksum_byte_order", *transport
+    )
+    uuid = table.optional_text("characteristic")
+    if uuid is None and "send_hex" not in table:
+        table.fail("send_hex", "is missing. Give it for --port, or characteristic for --ble.")
+    if uuid and not re.fullmatch(r"(?i)(0x)?[0-9a-f]{4}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", uuid):
+        table.fail("characteristic", "must be a UUID: 4 hex digits, or 32 with hyphens.")
+    layout = parse_layout(table)
+    checksum = table.choice("checksum", CHECKSUMS) if "checksum" in table else None
+    # The order is never guessed where it matters.
+    matters = any(e.size > 1 and e.type not in ("text", "skip") for e in layout) or (
+        checksum and CHECKSUMS[checksum].size > 1 and "checksum_byte_order" not in table
+    )
+    order = table.choice("byte_order", _ORDERS, None if matters else "little")
+    return BinaryReader(
+        radio,
+        table.choice("reports", _REPORTS),
+        _hex(table, "send_hex"),
+        uuid and uuid.lower().removeprefix("0x"),
+        _hex(table, "reply_starts_hex"),
+        layout,
+        order == "little",
+        checksum,
+        table.choice("checksum_byte_order", _ORDERS, order) == "little",
+    )

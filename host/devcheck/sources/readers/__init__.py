@@ -1,0 +1,1 @@
+"""Reading devices in the formats that a profile's [reader] describes."""

@@ -1,0 +1,110 @@
+"""A binary record, in reply to a request on a UART or as a characteristic's value."""
+
+import time
+from collections.abc import Callable, Iterator
+
+from devcheck.evidence import Evidence
+from devcheck.profile.reader import BinaryReader
+from devcheck.sources.channel import Attempt, Channel
+from devcheck.sources.readers.reading import (
+    PATIENCE_S,
+    QUIET_S,
+    SETTLE_S,
+    MismatchError,
+    Reading,
+    as_evidence,
+    confirmed,
+)
+from devcheck.sources.readers.record import RecordFormat
+
+_MAX_BUFFER_BYTES = 1 << 16
+_MAX_STARTS = 64
+
+
+def read_stream(reader: BinaryReader, channel: Channel, attempt: Attempt) -> Evidence:
+    record = RecordFormat(reader)
+    # These replies carry no request number, so first let anything left from an earlier unit go by.
+    settled = time.monotonic() + SETTLE_S
+    while attempt.received(channel.receive()) and time.monotonic() < settled and attempt.left_s > 0:
+        pass
+    return _read(
+        reader,
+        record,
+        attempt,
+        lambda: _ask(reader, record, channel, attempt),
+        lambda d: _find(reader, record, d),
+    )
+
+
+def read_value(reader: BinaryReader, fetch: Callable[[], bytes], attempt: Attempt) -> Evidence:
+    record = RecordFormat(reader)
+    return _read(reader, record, attempt, fetch, record.decode, tries=6)
+
+
+def _read(
+    reader: BinaryReader,
+    record: RecordFormat,
+    attempt: Attempt,
+    fetch: Callable[[], bytes],
+    decode: Callable[[bytes], Reading],
+    tries: int = 1_000_000,
+) -> Evidence:
+    def replies() -> Iterator[Reading | MismatchError]:
+        for _ in range(tries):
+            if attempt.left_s <= 0:
+                return
+            data = fetch()
+            try:
+                yield decode(data)
+            except MismatchError as problem:
+                yield MismatchError(str(problem), data if attempt.left_s > 0 else b"")
+
+    needed = 1 if record.checksum and record.checksum.strong else 2
+    return as_evidence(confirmed(replies(), needed, attempt, binary=True), reader.radio, reader.reports)
+
+
+def _without_echo(reader: BinaryReader, record: RecordFormat, data: bytes) -> bytes:
+    echoed = data.startswith(reader.send + reader.starts) and len(data) != record.size
+    return data[len(reader.send) :] if echoed or data == reader.send else data
+
+
+def _ask(reader: BinaryReader, record: RecordFormat, channel: Channel, attempt: Attempt) -> bytes:
+    """All that arrives for one request. Nothing carries over, so a short reply is never filled by the next."""
+    attempt.sent(reader.send)
+    channel.send(reader.send)
+    asked = heard = time.monotonic()
+    buffer, whole_since = b"", None
+    while attempt.left_s > 0 and len(buffer) < _MAX_BUFFER_BYTES:
+        data = attempt.received(channel.receive())
+        buffer += data
+        now = time.monotonic()
+        heard = now if data else heard
+        reply = _without_echo(reader, record, buffer)
+        start = reply.find(reader.starts)
+        if start >= 0 and len(reply) - start >= record.size:
+            whole_since = whole_since or now
+            if now - heard >= QUIET_S or now - whole_since >= SETTLE_S:
+                break
+        elif now - (heard if start >= 0 else asked) >= PATIENCE_S:
+            break
+    return _without_echo(reader, record, buffer)
+
+
+def _find(reader: BinaryReader, record: RecordFormat, data: bytes) -> Reading:
+    """The start bytes may also occur in noise, so every place is tried and only one reading may result."""
+    starts = [n for n in range(len(data)) if data.startswith(reader.starts, n)] if reader.starts else []
+    if not starts:
+        return record.decode(data)
+    if len(starts) > _MAX_STARTS:
+        raise MismatchError(f"reply_starts_hex occurs {len(starts)} times")
+    found, problems = [], []
+    for start in starts:
+        try:
+            found.append(record.decode(data[start : start + record.size]))
+        except MismatchError as problem:
+            problems.append(problem)
+    if len(set(found)) > 1:
+        raise MismatchError("it holds several different records")
+    if not found:
+        raise problems[0]
+    return found[0]
