@@ -1,6 +1,8 @@
 """The library calls. Each returns a Result, also when the check could not be made."""
 
-from devcheck.errors import DevcheckError
+import os
+
+from devcheck.errors import DevcheckError, SettingsError
 from devcheck.evidence import Evidence
 from devcheck.files import StrPath
 from devcheck.judge import Judge, ProfileLike, link_settings
@@ -74,5 +76,22 @@ def check_image(path: StrPath, *, profile: ProfileLike = None) -> Result:
 
     try:
         return Judge(profile).result(str(path), read_image(path))
+    except DevcheckError as error:
+        return Result(str(path), error=error)
+
+
+def check_build(path: StrPath, *, profile: ProfileLike = None) -> Result:
+    """Check an SDK's build folder or configuration file, as `devcheck --build` does."""
+    from devcheck.sources.builds.locate import read_build
+
+    try:
+        judge = Judge(profile)
+        if judge.profile.implicit:
+            raise SettingsError(
+                "profile",
+                "A build does not say which product it is for. Give --profile FILE ('devcheck init' writes "
+                "one), or --profile piavita.",
+            )
+        return judge.result(str(path), read_build(os.fspath(path), judge.profile))
     except DevcheckError as error:
         return Result(str(path), error=error)

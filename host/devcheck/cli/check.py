@@ -12,7 +12,7 @@ from devcheck.cli import console
 from devcheck.judge import as_profile
 from devcheck.result import Result
 
-_SOURCES = ("port", "ble", "image", "demo")
+_SOURCES = ("port", "ble", "image", "build", "demo")
 _FROM_ENVIRONMENT = ("port", "ble")
 
 
@@ -30,10 +30,10 @@ def _source(options: Mapping[str, Any]) -> tuple[str, Any]:
 def run_check(options: Mapping[str, Any]) -> Result:
     kind, target = _source(options)
     profile = as_profile(options["profile"])
-    if kind == "image":
+    if kind in ("image", "build"):
         if options["unit"] is not None or options["expect"] is not None:
             raise click.UsageError(f"--unit and --expect need a unit to read; they do not go with --{kind}.")
-        return api.check_image(target, profile=profile)
+        return (api.check_image if kind == "image" else api.check_build)(target, profile=profile)
     live = {
         "expect": options["expect"],
         "unit": options["unit"] if options["unit"] is not None else os.environ.get("DEVCHECK_UNIT") or None,

@@ -61,6 +61,7 @@ class _Group(click.Group):
 )
 @options.single("--ble", metavar="ADDRESS_OR_NAME", help="Bluetooth address, macOS UUID or name.")
 @options.single("--image", metavar="FILE", help="Firmware as ELF, Intel HEX, S-record, UF2 or binary.")
+@options.single("--build", metavar="PATH", help="An SDK's build folder or configuration file.")
 @click.option("--demo", is_flag=True, help="Check a simulated unit through the real serial code.")
 @options.profile
 @options.single("--unit", metavar="SERIAL", help="The serial number that must answer.")
