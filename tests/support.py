@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 import tty
 from pathlib import Path
 
@@ -130,3 +131,15 @@ class PtyDevice:
 
 def open_descriptors():
     return len(os.listdir("/dev/fd"))
+
+
+def records(folder="records"):
+    """Oldest first."""
+    return [json.loads(path.read_bytes()) for path in sorted(Path(folder).glob("*.json"))]
+
+
+def wait_for(condition, timeout_s=30):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)

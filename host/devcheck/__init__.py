@@ -3,7 +3,7 @@
 The names in `__all__` are the public API; docs/library.md describes them.
 """
 
-from devcheck.api import check_ble, check_build, check_image, check_port
+from devcheck.api import check_ble, check_build, check_image, check_port, save_record
 from devcheck.errors import DevcheckError
 from devcheck.profile.load import load_profile
 from devcheck.result import Result, Verdict
@@ -19,4 +19,5 @@ __all__ = [
     "check_image",
     "check_port",
     "load_profile",
+    "save_record",
 ]

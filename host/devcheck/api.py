@@ -95,3 +95,17 @@ def check_build(path: StrPath, *, profile: ProfileLike = None) -> Result:
         return judge.result(str(path), read_build(os.fspath(path), judge.profile))
     except DevcheckError as error:
         return Result(str(path), error=error)
+
+
+def save_record(
+    result: Result,
+    folder: StrPath,
+    *,
+    station: str | None = None,
+    operator: str | None = None,
+    lot: str | None = None,
+) -> Result:
+    """Save a record, as `--records` does. Use the Result that comes back: it is an error if saving failed."""
+    from devcheck.station.record import Context, saved
+
+    return saved(result, folder, Context(station, operator, lot))

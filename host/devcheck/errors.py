@@ -43,3 +43,9 @@ class Interrupted(DevcheckError):
 
     def __init__(self) -> None:
         super().__init__("interrupted", "Interrupted before a verdict. Run the check again.")
+
+
+def internal_error(bug: Exception) -> StationError:
+    return StationError(
+        "internal", f"A fault in devcheck itself: {bug!r}. Report it with the --trace output."
+    )

@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import os
 import stat
+from collections.abc import Iterable
 
 from devcheck.errors import SettingsError, StationError
 
@@ -48,24 +49,25 @@ def decode_text(data: bytes, name: str) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
-def write_whole(path: StrPath, text: str, what: str) -> None:
+def write_whole(path: StrPath, parts: Iterable[str], what: str) -> None:
     """Replace `path` in one step, so that no reader sees half a file."""
-    data = text.encode("utf-8", "backslashreplace")
+    data = (part.encode("utf-8", "backslashreplace") for part in parts)
     target = os.path.realpath(path)
     staged = f"{target}.{os.urandom(4).hex()}.tmp"
     try:
         if os.path.exists(path) and not os.path.isfile(path):  # such as /dev/stdout: never replace it
             with open(path, "wb") as file:
-                file.write(data)
+                file.writelines(data)
             return
         os.makedirs(os.path.dirname(target), exist_ok=True)
         with open(staged, "xb") as file:
-            file.write(data)
+            file.writelines(data)
         os.replace(staged, target)
     except OSError as error:
-        with contextlib.suppress(OSError):
-            os.unlink(staged)
         raise StationError(
             "not-saved",
-            f"The {what} was not saved to {path}: {error.strerror}. Check the folder and its free space.",
+            f"The {what} was not saved to '{path}': {error.strerror}. Check the folder and its free space.",
         ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            os.unlink(staged)

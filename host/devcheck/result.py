@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from devcheck.errors import DevcheckError
@@ -107,6 +107,7 @@ class Result:
     profile: Profile | None = None
     evidence: tuple[Evidence, ...] = ()
     raw: bytes = b""  # what was decoded; after a failed read, the last bytes received
+    record_path: str | None = None
 
     @property
     def verdict(self) -> Verdict:
@@ -138,6 +139,14 @@ class Result:
         undecided = [c.reason for c in self.checks if c.verdict is Verdict.INCONCLUSIVE and c.reason]
         return tuple(dict.fromkeys([*self.gaps, *undecided, *self.remarks, *self.check_notes]))
 
+    def spoilt(self, error: DevcheckError) -> "Result":
+        """This result turned into an error. The message keeps an earlier error's, or what had failed."""
+        if self.error is not None:
+            error = type(error)(error.code, f"{self.error.message} Also: {error.message}")
+        elif self.verdict is Verdict.FAIL:
+            error = type(error)(error.code, f"{error.message} Also: {' '.join(self.reasons)}")
+        return replace(self, error=error)
+
     def __bool__(self) -> bool:
         return self.verdict is Verdict.PASS
 
@@ -156,7 +165,7 @@ class Result:
             "requests": self.evidence[0].requests if self.evidence else None,
             "hashes": dict(pair for evidence in self.evidence for pair in evidence.hashes),
             "profile": profile and {"name": profile.origin, "product": profile.name},
-            "unit": asdict(self.unit),
+            "unit": dict(vars(self.unit)),
             "radios": [_plain(radio) for radio in self.radios],
             "checks": [_plain(check) for check in self.checks],
             "disclaimer": DISCLAIMER,

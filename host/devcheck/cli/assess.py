@@ -7,6 +7,7 @@ from devcheck.cli.deliver import deliver
 from devcheck.exposure.rules import CURRENT, RULES
 from devcheck.judge import Judge
 from devcheck.profile.model import CONDITIONS, POPULATIONS, Exposure
+from devcheck.result import Result
 from devcheck.sources.typed import DISTANCE, quantity, typed_case
 
 _EPILOG = """\b
@@ -37,6 +38,7 @@ Examples:
     help="A required rule; repeatable. See 'devcheck rules'.",
 )
 @options.as_json
+@options.report
 def assess(
     *,
     distance: str,
@@ -45,12 +47,19 @@ def assess(
     interpolate_distance: bool,
     rules: tuple[str, ...],
     as_json: bool,
+    report: str | None,
     **figures: str,
 ) -> int:
     """Assess typed figures, with no device.
 
     Bare numbers are in the first unit named for each option.
     """
-    exposure = Exposure(quantity(DISTANCE, distance), condition, population, "enforced", interpolate_distance)
-    evidence, profile = typed_case(**figures, exposure=exposure, rules=rules)
-    return deliver(Judge(profile).result(profile.origin, [evidence]), as_json=as_json)
+
+    def check() -> Result:
+        exposure = Exposure(
+            quantity(DISTANCE, distance), condition, population, "enforced", interpolate_distance
+        )
+        evidence, profile = typed_case(**figures, exposure=exposure, rules=rules)
+        return Judge(profile).result(profile.origin, [evidence])
+
+    return deliver(check, {"as_json": as_json, "report": report})

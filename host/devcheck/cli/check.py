@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import click
-
 from devcheck import api
 from devcheck.cli import console
+from devcheck.errors import SettingsError
 from devcheck.judge import as_profile
 from devcheck.result import Result
 
@@ -23,7 +22,10 @@ def _source(options: Mapping[str, Any]) -> tuple[str, Any]:
     }
     if len(given) != 1:
         found = f"not {' and '.join(f'--{name}' for name in given)}" if given else "such as --demo to try it"
-        raise click.UsageError(f"Give one of {', '.join(f'--{name}' for name in _SOURCES)}, {found}.")
+        raise SettingsError(
+            "usage",
+            f"Give one of {', '.join(f'--{name}' for name in _SOURCES)}, {found}. See 'devcheck --help'.",
+        )
     return given.popitem()
 
 
@@ -32,7 +34,9 @@ def run_check(options: Mapping[str, Any]) -> Result:
     profile = as_profile(options["profile"])
     if kind in ("image", "build"):
         if options["unit"] is not None or options["expect"] is not None:
-            raise click.UsageError(f"--unit and --expect need a unit to read; they do not go with --{kind}.")
+            raise SettingsError(
+                "usage", f"--unit and --expect need a unit to read; they do not go with --{kind}."
+            )
         return (api.check_image if kind == "image" else api.check_build)(target, profile=profile)
     live = {
         "expect": options["expect"],

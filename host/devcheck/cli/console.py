@@ -4,7 +4,7 @@ import contextlib
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import click
@@ -19,48 +19,67 @@ COLOURS = {
     Verdict.ERROR: "magenta",
     Verdict.INCONCLUSIVE: "yellow",
 }
-_ASCII = str.maketrans({"≤": "<=", "≥": ">=", "×": "x", "²": "2", "√": "sqrt", "π": "pi", "±": "+/-"})
+_ASCII = str.maketrans(
+    {"≤": "<=", "≥": ">=", "×": "x", "²": "2", "√": "sqrt", "π": "pi", "±": "+/-", "█": "#"}
+)
 
 
-def colourful(stream: Any) -> bool:
-    return (
-        bool(stream and stream.isatty())
-        and not os.environ.get("NO_COLOR")
-        and os.environ.get("TERM") != "dumb"
-    )
+def _is_screen(stream: Any) -> bool:
+    return bool(stream and stream.isatty()) and os.environ.get("TERM") != "dumb"
+
+
+def _has_colour(stream: Any) -> bool:
+    return _is_screen(stream) and not os.environ.get("NO_COLOR")
+
+
+def stdout_is_screen() -> bool:
+    return _is_screen(sys.stdout)
+
+
+def stdout_has_colour() -> bool:
+    return _has_colour(sys.stdout)
 
 
 def paint(text: str, verdict: Verdict) -> str:
     return click.style(text, fg=COLOURS[verdict], bold=True)
 
 
-def _write(text: str, err: bool, nl: bool) -> None:
-    stream = sys.stderr if err else sys.stdout
-    encoding = getattr(stream, "encoding", None) or "utf-8"
+@contextlib.contextmanager
+def _writing(stream: Any) -> Iterator[None]:
     try:
-        text.encode(encoding)
-    except UnicodeError:
-        text = text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)
-    try:
-        click.echo(text, err=err, nl=nl, color=colourful(stream))
-    except OSError:
+        yield
+    except OSError as error:
         # Python flushes again on exit, and a second failure would replace the exit code.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        raise
-
-
-def out(text: str, nl: bool = True) -> None:
-    try:
-        _write(text, False, nl)
-    except OSError as error:
         raise StationError(
             "not-saved", f"The output was not written: {error.strerror}. Check where it is redirected."
         ) from error
 
 
+def _write(stream: Any, text: str, nl: bool, controls: bool = False) -> None:
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    try:
+        text.encode(encoding)
+    except UnicodeError:
+        text = text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)
+    with _writing(stream):
+        click.echo(text, err=stream is sys.stderr, nl=nl, color=controls or _has_colour(stream))
+
+
+def out(text: str, nl: bool = True, *, controls: bool = False) -> None:
+    """With `controls`, escape sequences are kept even where colour is not wanted."""
+    _write(sys.stdout, text, nl, controls)
+
+
 def err(text: str, nl: bool = True) -> None:
-    with contextlib.suppress(OSError):
-        _write(text, True, nl)
+    with contextlib.suppress(StationError):
+        _write(sys.stderr, text, nl)
+
+
+def out_bytes(parts: Iterable[bytes]) -> None:
+    with _writing(sys.stdout):
+        sys.stdout.buffer.writelines(parts)
+        sys.stdout.buffer.flush()
 
 
 def out_json(document: Any) -> None:
@@ -80,10 +99,17 @@ def trace(line: str) -> None:
     err(printable(line))
 
 
+def trace_exception(error: Exception, *, wanted: bool) -> None:
+    if wanted:
+        import traceback
+
+        err("".join(traceback.format_exception(error)))
+
+
 @contextlib.contextmanager
 def progress(after_s: float = 0) -> Iterator[Callable[[str], None]]:
     """Shows the latest message on standard error: in place on a terminal, else a line every two seconds."""
-    live = bool(sys.stderr and sys.stderr.isatty())
+    live = _is_screen(sys.stderr)
     due, width = time.monotonic() + after_s, 0
 
     def show(message: str) -> None:

@@ -34,6 +34,6 @@ def generate(config: str, out: str, check: bool) -> int:
                 "file", f"{path} was not written by devcheck. Move it, or choose another --out."
             )
     for path in stale:
-        write_whole(path, wanted[path], "generated file")
+        write_whole(path, [wanted[path]], "generated file")
     console.out(printable(f"Wrote {', '.join(stale)}" if stale else f"Up to date: {', '.join(wanted)}"))
     return 0

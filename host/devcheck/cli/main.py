@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import re
 import signal
 import sys
 from typing import Any, NoReturn
@@ -11,8 +12,8 @@ from click.core import ParameterSource
 
 from devcheck.cli import console, options
 from devcheck.cli.check import run_check
-from devcheck.cli.deliver import deliver
-from devcheck.errors import DevcheckError, Interrupted, SettingsError, StationError
+from devcheck.cli.deliver import deliver, show
+from devcheck.errors import DevcheckError, Interrupted, SettingsError, StationError, internal_error
 from devcheck.result import Result
 from devcheck.version import __version__
 
@@ -20,7 +21,9 @@ _COMMANDS = (
     "assess",
     "generate",
     "init",
+    "line",
     "ports",
+    "records",
     "rules",
     "scan",
     "simulate",
@@ -30,6 +33,9 @@ _EPILOG = """\b
 Examples:
   devcheck --demo
   devcheck --port /dev/ttyUSB0 --unit PV-000123 --json
+  devcheck --ble Piavita --unit PV-000123 --expect release.hex
+  devcheck --image release.hex --report release.html
+  devcheck --build build --profile devcheck.toml --junit rf.xml
   devcheck assess --power 4 --gain 2 --freq 2402-2480 --distance 5
 
 \b
@@ -68,6 +74,10 @@ class _Group(click.Group):
 @options.expect
 @options.link
 @options.as_json
+@click.option("--junit", metavar="FILE", help="Write JUnit XML.")
+@options.report
+@options.records()
+@options.station
 @options.trace
 @click.option("-q", "--quiet", is_flag=True, help="Print the verdict's line only.")
 @click.version_option(__version__, message="devcheck %(version)s")
@@ -75,7 +85,7 @@ class _Group(click.Group):
 def cli(context: click.Context, /, **given: Any) -> int | None:
     """Check that a radio's firmware configuration still meets the RF-exposure exemptions."""
     if context.invoked_subcommand is None:
-        return deliver(run_check(given), as_json=given["as_json"], quiet=given["quiet"])
+        return deliver(lambda: run_check(given), given)
     if any(context.get_parameter_source(name) is ParameterSource.COMMANDLINE for name in given):
         raise click.UsageError(f"Options of '{context.invoked_subcommand}' go after its name.")
     return None
@@ -92,21 +102,18 @@ def _run(arguments: list[str]) -> int:
     except click.ClickException as usage:
         context = getattr(usage, "ctx", None)
         command = context.command_path if context else "devcheck"
-        error = SettingsError("usage", f"{usage.format_message()} See '{command} --help'.")
+        # click quotes a misplaced argument, which may be a database URL.
+        message = re.sub(r"(?<=://).*(?=@)|(?<=password=).*", "***", usage.format_message())
+        error = SettingsError("usage", f"{message} See '{command} --help'.")
     except (click.Abort, KeyboardInterrupt):
         error = Interrupted()
     except DevcheckError as ours:
         error = ours
     except Exception as bug:  # Python would exit 1, which means FAIL
-        if "--trace" in arguments:
-            import traceback
-
-            console.err(traceback.format_exc())
-        error = StationError(
-            "internal", f"A fault in devcheck itself: {bug!r}. Report it with the --trace output."
-        )
+        console.trace_exception(bug, wanted="--trace" in arguments)
+        error = internal_error(bug)
     with contextlib.suppress(StationError, KeyboardInterrupt):
-        deliver(Result(error=error), as_json="--json" in arguments)
+        show(Result(error=error), as_json="--json" in arguments)
     return error.exit_code
 
 

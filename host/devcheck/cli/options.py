@@ -58,3 +58,25 @@ profile = click.option(
 expect = single("--expect", metavar="IMAGE", help="Require the unit's configuration to be this image's.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print a JSON document.")
 trace = click.option("--trace", is_flag=True, help="Show the timed traffic on standard error.")
+report = click.option("--report", metavar="FILE.html", help="Write a self-contained report.")
+
+
+def records(*, required: bool = False) -> Callable[[F], F]:
+    return click.option(
+        "--records",
+        metavar="DIR",
+        envvar="DEVCHECK_RECORDS",
+        required=required,
+        help="The folder of records.",
+    )
+
+
+def station(command: F) -> F:
+    """--station, --operator and --lot."""
+    for name in ("lot", "operator", "station"):
+        default = " [default: the host name]" if name == "station" else ""
+        text = f"The {name}, for the record.{default}"
+        command = click.option(f"--{name}", metavar="NAME", envvar=f"DEVCHECK_{name.upper()}", help=text)(
+            command
+        )
+    return command

@@ -66,14 +66,9 @@ def _heading(result: Result) -> list[str]:
 
 
 def _radio(radio: Radio) -> list[str]:
-    def dbm(value: float | None) -> str:
-        return "unknown" if value is None else f"{figure(value)} dBm"
-
     name = words.radio_name(radio) + (f", {band_text(radio.band_mhz)}" if radio.band_mhz else "")
-    levels = f"set to {dbm(radio.configured_dbm)}, ceiling {dbm(radio.ceiling_dbm)}"
-    airtime = (
-        "" if radio.airtime_percent is None else f"; airtime ≤ {-(-radio.airtime_percent * 10 // 1) / 10:g} %"
-    )
+    levels = f"set to {words.dbm(radio.configured_dbm)}, ceiling {words.dbm(radio.ceiling_dbm)}"
+    airtime = "" if radio.airtime_percent is None else f"; {words.airtime(radio)}"
     lines = _field("Radio", f"{name}: {levels}{airtime}")
     for origin in radio.origin:
         lines += _field("", origin)
@@ -85,13 +80,13 @@ def _radio(radio: Radio) -> list[str]:
         *lines,
         *_field(
             "Power",
-            f"{start}{dbm(radio.conducted_dbm)} conducted ({radio.conducted_basis}) "
+            f"{start}{words.dbm(radio.conducted_dbm)} conducted ({radio.conducted_basis}) "
             f"+ {figure(radio.tune_up_db or 0)} dB tune-up",
         ),
         *_field("", f"× {duty} = {figure(radio.average_mw)} mW"),
         *_field(
             "",
-            f"with {figure(radio.antenna_gain_dbi or 0)} dBi = {dbm(radio.eirp_dbm)} = "
+            f"with {figure(radio.antenna_gain_dbi or 0)} dBi = {words.dbm(radio.eirp_dbm)} = "
             f"{figure(radio.eirp_mw)} mW EIRP",
         ),
     ]

@@ -1,9 +1,19 @@
 """The wording that the outputs share."""
 
+import math
+
 from devcheck.evidence import Unit
 from devcheck.exposure.headroom import options
 from devcheck.exposure.units import figure
 from devcheck.result import Check, Radio, Result, Verdict
+
+
+def dbm(value: float | None) -> str:
+    return "unknown" if value is None else f"{figure(value)} dBm"
+
+
+def airtime(radio: Radio) -> str:
+    return f"airtime ≤ {math.ceil((radio.airtime_percent or 100) * 10) / 10:g} %"
 
 
 def identity(unit: Unit) -> str:

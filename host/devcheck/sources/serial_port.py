@@ -119,6 +119,9 @@ class SerialPort:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
+        self.close()
+
+    def close(self) -> None:
         thread = threading.Thread(target=_close, args=(self._port,), daemon=True)
         thread.start()
         thread.join(_CLOSE_S)

@@ -149,12 +149,23 @@ class Connection:
             raise self._dropped()
 
 
+_open: set[Connection] = set()
+
+
 @contextlib.contextmanager
 def connected(heard: Heard, attempt: Attempt) -> Iterator[Connection]:
     connection = Connection(heard, attempt)
     with loop.adapter:
+        _open.add(connection)
         try:
             connection.connect()
             yield connection
         finally:
             connection.disconnect()
+            _open.remove(connection)
+
+
+def disconnect_all() -> None:
+    """For a program that ends while another of its threads is connected."""
+    for connection in list(_open):
+        connection.disconnect()

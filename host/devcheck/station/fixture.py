@@ -1,0 +1,182 @@
+"""One serial fixture, all shift: wait for a unit, check it, wait for it to go."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from devcheck.errors import DevcheckError, DeviceError, SettingsError, internal_error
+from devcheck.evidence import Evidence, Unit
+from devcheck.judge import Judge, identified
+from devcheck.profile.model import Link
+from devcheck.result import Result
+from devcheck.sources.channel import Attempt, Trace
+from devcheck.sources.live import over_serial
+from devcheck.sources.serial_port import DEFAULT_TIMEOUT_S, SerialPort
+from devcheck.station.bench import Bench
+from devcheck.station.recorder import Recorder, Update
+
+WAITING, NO_PORT, SCAN, CHECKING, LABEL_MATCHES = (
+    "waiting",
+    "no port",
+    "scan label",
+    "checking",
+    "label matches",
+)
+
+_POLL_S = 0.2
+_GONE_AFTER_S = 1.0
+
+
+@dataclass(frozen=True)
+class Station:
+    """What all fixtures share."""
+
+    judge: Judge
+    link: Link
+    bench: Bench
+    recorder: Recorder
+    show: Callable[[Update], None]
+    stop: threading.Event
+    require_label: bool
+    trace: Trace | None
+
+    def attempt(self, fixture: str, timeout_s: float) -> Attempt:
+        trace = self.trace
+        return Attempt(fixture, timeout_s, trace and (lambda line: trace(f"{fixture} {line}")))
+
+    def finish(self, fixture: str, result: Result, label: str | None = None) -> None:
+        """Nothing is shown before it is on disk."""
+        self.show(self.recorder.finish(fixture, identified(result, label) if label else result, label))
+
+
+class _Judged(NamedTuple):
+    unit: Unit
+    configuration: object  # a change in it is checked like a new unit
+    twin: bool
+
+
+def as_twin(result: Result, others: list[str]) -> Result:
+    message = (
+        f"Serial number {result.unit.serial} is on {result.source} and on {', '.join(others)} at once. "
+        "Set both units aside and check how they were programmed."
+    )
+    return result.spoilt(DeviceError("duplicate-serial", message))
+
+
+class Fixture:
+    """The port stays open between units, since opening it can reset a board."""
+
+    def __init__(self, name: str, station: Station) -> None:
+        self.name, self._station = name, station
+        self._ask = over_serial(station.judge.profile)
+        self._timeout_s = station.link.timeout_s or DEFAULT_TIMEOUT_S
+        self._port: SerialPort | None = None
+        self._state = ""
+        self._judged: _Judged | None = None  # the unit whose verdict is on show...
+        self._fault: str | None = None  # ...or the code of the error that is
+        self._label: str | None = None  # the scanned label of the unit that is there
+        self._presence_s = self._timeout_s
+
+    def read(self, timeout_s: float | None = None) -> Evidence | Result:
+        """What the unit says, or the error."""
+        station = self._station
+        attempt = station.attempt(self.name, timeout_s or self._timeout_s)
+        try:
+            self._port = self._port or SerialPort(self.name, station.link, attempt)
+            return self._ask(self._port, attempt)
+        except Exception as problem:  # a thread that died would leave its last verdict on show
+            error = problem if isinstance(problem, DevcheckError) else internal_error(problem)
+            if error.code in ("disconnected", "write-stalled", "internal"):
+                self.close()  # at once, or the port comes back under another name
+            return Result(self.name, error=error, profile=station.judge.profile, raw=attempt.tail)
+
+    def close(self) -> None:
+        if self._port:
+            self._port.close()
+        self._port = None
+
+    def watch(self) -> None:
+        self._enter(WAITING)
+        try:
+            while not self._station.stop.is_set():
+                if not self._look():
+                    self._station.stop.wait(_POLL_S)
+        finally:
+            self.close()
+
+    def _enter(self, state: str) -> None:
+        if state != self._state:
+            self._station.show(Update(self.name, state))
+        self._state = state
+
+    def _look(self) -> bool:
+        """One read. True if it led to a verdict."""
+        asked = time.monotonic()
+        found = self.read(self._presence_s if self._judged else None)
+        if isinstance(found, Result) and _code(found) not in ("silent", "port-missing", "disconnected"):
+            # A unit may have arrived, or rebooted, just before the deadline. Give it the whole time.
+            if self._judged:
+                self._enter(CHECKING)
+            found = self.read()
+        if isinstance(found, Result):
+            self._on_error(found)
+            return False
+        self._presence_s = min(self._timeout_s, max(_GONE_AFTER_S, 3 * (time.monotonic() - asked)))
+        return self._on_unit(found, asked)
+
+    def _on_error(self, result: Result) -> None:
+        station, code = self._station, _code(result)
+        if isinstance(result.error, SettingsError):
+            raise result.error
+        if code == "silent":
+            # An empty fixture is silent too. But a port that has just appeared has a unit behind it.
+            faulty = self._state == NO_PORT or self._fault == code
+        elif code == "disconnected":
+            faulty = bool(result.raw) and not (self._judged or self._fault)
+        else:
+            faulty = code != "port-missing"
+        station.bench.leave(self.name)
+        self._judged = self._label = None
+        if not faulty:
+            self._fault = None
+            self._enter(WAITING if code == "silent" else NO_PORT)
+        elif self._fault is None:
+            self._fault, self._state = code, ""
+            station.finish(self.name, result)
+
+    def _on_unit(self, evidence: Evidence, asked: float) -> bool:
+        station, serial, before = self._station, evidence.unit.serial, self._judged
+        station.bench.sit(self.name, serial, asked)
+        twins = station.bench.twins(self.name)
+        proved = [name for name, certain in twins.items() if certain]
+        levels = [(radio.configured_dbm, radio.duty_cap) for radio in evidence.radios]
+        now = _Judged(evidence.unit, (evidence.block, levels), bool(proved))
+        if before and before.unit != now.unit:
+            before = self._judged = self._label = None
+        self._fault = None
+        if before is None and twins and not proved:
+            self._enter(CHECKING)
+            return False
+        unmatched = self._label is None or self._label != serial
+        label = station.bench.take_label(serial, needs_one=before is None, may_be_late=unmatched)
+        if station.require_label and not (label or self._label):
+            self._enter(SCAN)
+            return False
+        # A late label that matches changes no verdict, unless it corrects one that did not.
+        relabelled = label is not None and (label != serial or self._label not in (None, serial))
+        self._label = label or self._label
+        unchanged = before and before.configuration == now.configuration and before.twin >= now.twin
+        if unchanged and not relabelled and not self._state:
+            if label:
+                station.show(Update(self.name, LABEL_MATCHES))
+            return False
+        self._judged, self._state = now, ""
+        result = station.judge.result(self.name, [evidence])
+        station.finish(self.name, as_twin(result, proved) if proved else result, self._label)
+        return True
+
+
+def _code(result: Result) -> str:
+    return result.error.code if result.error else ""
