@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench fuzz clean
 
 demo: .venv/.run
 	@$(BIN)/devcheck --demo
@@ -14,6 +14,12 @@ lint: .venv/.test .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+bench: .venv/.test
+	PYTHONPATH=tests $(BIN)/python tools/bench.py
+
+fuzz: .venv/.test .venv/.fuzz
+	PYTHONPATH=tests $(BIN)/python tools/fuzz.py $(ARGS)
+
 clean:
 	rm -rf .venv .cache build dist
 
@@ -23,8 +29,10 @@ $(BIN)/pip:
 
 .venv/.run: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@$(BIN)/python -m compileall -q host
 	@touch $@
 
 .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@$(BIN)/python -m compileall -q host
 	@touch $@

@@ -1,3 +1,3 @@
-from devcheck.cli.main import main
+from devcheck.cli.start import main
 
 main()

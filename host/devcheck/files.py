@@ -29,8 +29,8 @@ def read_bytes(path: StrPath, what: str, limit_mib: int) -> bytes:
             raise SettingsError(
                 "file", f"{path} is over {limit_mib} MiB, too large for the {what}. Check the path."
             )
-        with open(path, "rb") as file:
-            return file.read(status.st_size)
+        with open(path, "rb", buffering=0) as file:
+            return file.readall()
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise SettingsError("file", f"Cannot read the {what} '{path}': {cause}. Check the path.") from error

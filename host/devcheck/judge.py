@@ -1,5 +1,7 @@
 """What lies between a source and its Result: the profile, the unit's identity, and errors."""
 
+import functools
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -40,6 +42,9 @@ class Judge:
         if unit is not None and not unit.strip():
             raise SettingsError("usage", "--unit is empty. Give the serial number that must answer.")
         self.profile, self.unit = as_profile(profile), unit
+        # Units of one build differ only in their serial number, which no rule looks at.
+        self._assess = functools.lru_cache(64)(functools.partial(assess, profile=self.profile))
+        self._lock = threading.Lock()
         self.expected: Sequence[Evidence] = ()
         if expect is not None:
             from devcheck.sources.image import read_image
@@ -56,7 +61,8 @@ class Judge:
 
     def result(self, source: str, parts: Sequence[Evidence]) -> Result:
         """Every part must pass."""
-        results = [assess(evidence, self.profile) for evidence in parts]
+        with self._lock:  # or fixtures that answer together would each work out the same result
+            results = [replace(self._assess(_anonymous(e)), unit=e.unit, raw=e.raw) for e in parts]
         shown = next((result for result in results if not result), results[0])
         result = replace(
             shown,
@@ -74,6 +80,10 @@ class Judge:
             evidence = replace(parts[0], hashes=self.expected[0].hashes)
             result = replace(result, checks=tuple(checks), evidence=(evidence,))
         return result if self.unit is None else identified(result, self.unit)
+
+
+def _anonymous(evidence: Evidence) -> Evidence:
+    return replace(evidence, unit=replace(evidence.unit, serial=None), raw=b"", requests=None)
 
 
 def identified(result: Result, serial: str) -> Result:

@@ -3,9 +3,7 @@
 import contextlib
 import importlib
 import re
-import signal
-import sys
-from typing import Any, NoReturn
+from typing import Any
 
 import click
 from click.core import ParameterSource
@@ -91,11 +89,7 @@ def cli(context: click.Context, /, **given: Any) -> int | None:
     return None
 
 
-def _interrupt(_number: int, _frame: object) -> NoReturn:
-    raise KeyboardInterrupt
-
-
-def _run(arguments: list[str]) -> int:
+def run(arguments: list[str]) -> int:
     error: DevcheckError
     try:
         return int(cli.main(arguments, "devcheck", standalone_mode=False) or 0)
@@ -115,8 +109,3 @@ def _run(arguments: list[str]) -> int:
     with contextlib.suppress(StationError, KeyboardInterrupt):
         show(Result(error=error), as_json="--json" in arguments)
     return error.exit_code
-
-
-def main() -> NoReturn:
-    signal.signal(signal.SIGTERM, _interrupt)
-    sys.exit(_run(sys.argv[1:]))

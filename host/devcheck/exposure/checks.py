@@ -13,7 +13,7 @@ from devcheck.profile.model import Exposure
 from devcheck.result import Check, Headroom, Verdict
 
 
-def _limit(routes: Sequence[Route], emission: Emission, exposure: Exposure) -> BandLimit:
+def _limit(routes: tuple[Route, ...], emission: Emission, exposure: Exposure) -> BandLimit:
     return band_limit(routes, emission.band_mhz, exposure, emission.radio.antenna_gain_dbi)
 
 

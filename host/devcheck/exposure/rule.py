@@ -1,5 +1,6 @@
 """The shape that every rule has, and the search for its worst frequency in a band."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
@@ -91,7 +92,8 @@ class BandLimit(NamedTuple):
     covered: bool  # all of the band
 
 
-def band_limit(routes: Iterable[Route], band_mhz: Band, exposure: Exposure, gain_dbi: float) -> BandLimit:
+@functools.lru_cache(256)
+def band_limit(routes: tuple[Route, ...], band_mhz: Band, exposure: Exposure, gain_dbi: float) -> BandLimit:
     """The limit at the worst frequency, by the most generous route that covers the whole band."""
     found = [_strictest(route, band_mhz, exposure, gain_dbi) for route in routes]
     return max(found, key=lambda b: (b.covered, b.limit.allowed_mw if b.limit else 0))

@@ -79,4 +79,10 @@ def _radio_inputs(radio: Radio, result: Result, profile: Profile) -> Iterator[tu
         points = (f"{figure(dbm)} dBm at setting {figure(setting)}" for setting, dbm in known.measured)
         yield "measured", "; ".join(points), line("measured")
     if known.certified:
-        yield "certified", "see its check", line("certified")
+        dbm, duty_percent, band_mhz = known.certified
+        grant = [
+            dbm is not None and words.dbm(dbm),
+            duty_percent and f"{figure(duty_percent)} %",
+            band_mhz and band_text(band_mhz),
+        ]
+        yield "certified", ", ".join(str(part) for part in grant if part), line("certified")

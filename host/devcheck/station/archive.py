@@ -7,28 +7,21 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import orjson
+
 from devcheck.errors import SettingsError
 from devcheck.files import read_bytes
 from devcheck.result import Verdict
-from devcheck.station.record import RECORD_FORMAT
+from devcheck.station.record import RECORD_FORMAT, record_files
 
 Record = dict[str, Any]
 
 _TIME = re.compile(
     r"[1-9]\d{3}-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])T([01]\d|2[0-3]):[0-5]\d:[0-5]\d\.\d{6}Z", re.ASCII
 )
+_VERDICTS = tuple(verdict.value for verdict in Verdict)
 _TEXT = (str, type(None))
 _MAX_RECORD_MIB = 8
-
-
-def record_files(folder: str, unreadable: Callable[[OSError], None]) -> Iterator[tuple[str, str]]:
-    """Folder and name of each record, in subfolders too; within a folder, oldest first."""
-    for parent, folders, names in os.walk(folder, onerror=unreadable):
-        folders.sort()
-        names.sort()
-        yield from (
-            (parent, name) for name in names if name.lower().endswith(".json") and not name.startswith("._")
-        )
 
 
 class Archive:
@@ -62,9 +55,17 @@ class Archive:
                 yield record
 
 
+def _load(data: bytes) -> Any:
+    """orjson is several times faster; json also takes a byte-order mark and lone surrogates."""
+    try:
+        return orjson.loads(data)
+    except ValueError:
+        return json.loads(data)
+
+
 def _parse(data: bytes) -> Record:
     try:
-        record: Record = json.loads(data)
+        record: Record = _load(data)
     except ValueError as error:
         raise ValueError("not JSON, or cut short") from error
     try:
@@ -94,8 +95,8 @@ def _is_sound(record: Record) -> bool:
         and isinstance(record["simulated"], bool)
         and record["retest"] in (None, True, False)
         and _TIME.fullmatch(record["time"]) is not None
-        and record["verdict"] in list(Verdict)
-        and (record["verdict"] != Verdict.PASS or (required == {Verdict.PASS} and record["error"] is None))
+        and record["verdict"] in _VERDICTS
+        and (record["verdict"] != "pass" or (required == {"pass"} and record["error"] is None))
     )
 
 

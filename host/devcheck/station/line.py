@@ -1,6 +1,5 @@
 """Running a station's fixtures side by side, each on its own thread."""
 
-import contextlib
 import queue
 import threading
 import time
@@ -62,7 +61,7 @@ def all_shift(ports: Sequence[str], station: Station) -> list[Callable[[], None]
 
 
 class Once:
-    """Each port is checked once, whether or not a unit is there."""
+    """Each port is checked once, whether or not a unit is there. The end of the process closes the ports."""
 
     def __init__(self, ports: Sequence[str], station: Station) -> None:
         self._station, self._unread = station, set(ports)
@@ -72,31 +71,30 @@ class Once:
 
     def _check(self, fixture: Fixture) -> None:
         station, name = self._station, fixture.name
-        with contextlib.closing(fixture):
-            found = fixture.read()
-            result = found if isinstance(found, Result) else station.judge.result(name, [found])
-            station.bench.sit(name, result.unit.serial, time.monotonic())
-            with self._lock:
-                if name not in self._unread:
-                    return  # already recorded as interrupted
-                self._unread.remove(name)
-                if not self._unread:
-                    self._all_read.set()
-            # A moment for a twin to answer, so that neither of the two is shown as a pass first.
-            self._all_read.wait(_TWIN_GRACE_S)
-            label = station.bench.take_label(result.unit.serial, needs_one=True, may_be_late=False)
-            if station.require_label and label is None and result.error is None:
-                result = result.spoilt(
-                    DeviceError("no-label", f"No label was scanned for {name}. Scan one per port.")
-                )
-            with self._lock:
-                twins = list(station.bench.twins(name))
-                revoked = {twin: self._finished.pop(twin) for twin in twins if twin in self._finished}
-                if not twins:
-                    self._finished[name] = result
-            station.finish(name, as_twin(result, twins) if twins else result, label)
-            for twin, earlier in revoked.items():
-                station.finish(twin, as_twin(earlier, [name]))
+        found = fixture.read()
+        result = found if isinstance(found, Result) else station.judge.result(name, [found])
+        station.bench.sit(name, result.unit.serial, time.monotonic())
+        with self._lock:
+            if name not in self._unread:
+                return  # already recorded as interrupted
+            self._unread.remove(name)
+            if not self._unread:
+                self._all_read.set()
+        # A moment for a twin to answer, so that neither of the two is shown as a pass first.
+        self._all_read.wait(_TWIN_GRACE_S)
+        label = station.bench.take_label(result.unit.serial, needs_one=True, may_be_late=False)
+        if station.require_label and label is None and result.error is None:
+            result = result.spoilt(
+                DeviceError("no-label", f"No label was scanned for {name}. Scan one per port.")
+            )
+        with self._lock:
+            twins = list(station.bench.twins(name))
+            revoked = {twin: self._finished.pop(twin) for twin in twins if twin in self._finished}
+            if not twins:
+                self._finished[name] = result
+        station.finish(name, as_twin(result, twins) if twins else result, label)
+        for twin, earlier in revoked.items():
+            station.finish(twin, as_twin(earlier, [name]))
 
     def record_interruption(self) -> None:
         with self._lock:

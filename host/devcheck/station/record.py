@@ -8,6 +8,7 @@ import os
 import re
 import sys
 import zlib
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -58,6 +59,16 @@ def serial_key(result: Result) -> str:
     if key != serial:
         key += f".{zlib.crc32(serial.encode('utf-8', 'replace')):08x}"
     return key + (".sim" if result.simulated else "")
+
+
+def record_files(folder: str, unreadable: Callable[[OSError], None]) -> Iterator[tuple[str, str]]:
+    """Folder and name of each record, in subfolders too; within a folder, oldest first."""
+    for parent, folders, names in os.walk(folder, onerror=unreadable):
+        folders.sort()
+        names.sort()
+        yield from (
+            (parent, name) for name in names if name.lower().endswith(".json") and not name.startswith("._")
+        )
 
 
 def _document(result: Result, context: Context, now: datetime.datetime) -> dict[str, Any]:

@@ -7,8 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from devcheck.result import Result
-from devcheck.station.archive import record_files
-from devcheck.station.record import Context, not_saved, prepare, saved, serial_key
+from devcheck.station.record import Context, not_saved, prepare, record_files, saved, serial_key
 
 _SIMULATED = "A simulated unit cannot pass on a line. Give --allow-simulated for a trial run."
 

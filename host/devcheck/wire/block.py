@@ -1,5 +1,6 @@
 """The configuration block: constant per build, and the same bytes in an image and on the wire."""
 
+import functools
 import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -75,7 +76,11 @@ def intact_block(data: bytes) -> bytes:
 
 def decode_block(data: bytes) -> Block:
     """Decode the block that `data` starts with."""
-    block = intact_block(data)
+    return _decode_intact(intact_block(data))
+
+
+@functools.lru_cache(16)  # on a line, unit after unit has the same block
+def _decode_intact(block: bytes) -> Block:
     if (version := block[len(MAGIC)]) != VERSION:
         raise too_new(f"format version {version}")
     if len(block) > MAX_BLOCK_BYTES:

@@ -1,5 +1,6 @@
 """The report: the configuration block followed by what is true of this unit now."""
 
+import functools
 from typing import NamedTuple
 
 import construct as cs
@@ -23,6 +24,7 @@ class Live(NamedTuple):
     simulated: bool = False
 
 
+@functools.lru_cache(64)  # a reply is opened once for its number, and again for its content
 def _split(data: bytes) -> tuple[bytes, int, bytes]:
     """Verify both parts; give the block, the request number and the live fields."""
     block = intact_block(data)
@@ -68,14 +70,14 @@ def encode_report(block: bytes, live: Live, request: int) -> bytes:
 
 def report_evidence(data: bytes) -> Evidence:
     block, live = decode_report(data)
-    return _evidence(block, live, data)
+    return _evidence(block, live, data, _split(data)[0])
 
 
 def block_evidence(data: bytes) -> Evidence:
-    return _evidence(decode_block(data), None, data)
+    return _evidence(decode_block(data), None, data, intact_block(data))
 
 
-def _evidence(block: Block, live: Live | None, raw: bytes) -> Evidence:
+def _evidence(block: Block, live: Live | None, raw: bytes, block_bytes: bytes) -> Evidence:
     radios, gaps = [], []
     for index, radio in enumerate(block.radios):
         maximum_dbm = max(dbm for _, dbm in radio.modes)
@@ -107,5 +109,5 @@ def _evidence(block: Block, live: Live | None, raw: bytes) -> Evidence:
         simulated=bool(live and live.simulated),
         gaps=tuple(gaps),
         raw=raw,
-        block=intact_block(raw),
+        block=block_bytes,
     )

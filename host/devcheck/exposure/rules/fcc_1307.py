@@ -56,7 +56,7 @@ RULE = Rule(
     edition="In force since 2021-05-03; D04 Interim v01, 2021-11-29",
     formula="(A) P ≤ 1 mW. (B) P ≤ E × (d / 20 cm)^x, with x = -log10(60 / (E √f GHz)), E = 3060 mW "
     "(2040 f below 1.5 GHz) and d held within 0.5 to 20 cm; limb × 2.5. (C) ERP ≤ 19.2 R² W from 1.5 GHz, "
-    "by table below. The route with most margin is reported. Several radios: under 1 mW in all, or the "
+    "by table elsewhere. The route with most margin is reported. Several radios: under 1 mW in all, or the "
     "(B) and (C) ratios sum to at most 1.",
     quantity="Time-averaged, with tune-up: (A) conducted; (B) the greater of conducted and ERP; (C) ERP.",
     coverage="(A) 0.1 MHz to 100 GHz, and the only route for implants. (B) 300 to 6000 MHz, to 400 mm. "

@@ -33,7 +33,7 @@ RULE = Rule(
     regulator="FCC",
     title="FCC maximum permissible exposure, 47 CFR 1.1310, Table 1",
     edition="Text of 2020",
-    formula="S = EIRP / (4π R²) ≤ 1 mW/cm² from 1500 MHz, f / 1500 from 300 MHz, by table below; "
+    formula="S = EIRP / (4π R²) ≤ 1 mW/cm² from 1500 MHz, f / 1500 from 300 MHz, by table elsewhere; "
     "occupational limits are five times these.",
     quantity="Far-field power density from time-averaged EIRP with tune-up.",
     coverage="0.3 MHz to 100 GHz, at 200 mm or more; not implants.",

@@ -1,0 +1,149 @@
+"""Coverage-guided fuzzing of every parser: make fuzz [ARGS="SECONDS [TARGET...]"]. Findings go to .cache/fuzz.
+
+Only devcheck's own errors may come out, each input must end within 10 s and 1 GiB, and no pass may rest on
+bytes whose checksums are wrong. That last is verified here with zlib, not with the code under test.
+"""
+
+import contextlib
+import json
+import subprocess
+import sys
+import zlib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["devcheck"]):
+    from devcheck import DevcheckError, Result, load_profile
+    from devcheck.judge import Judge
+    from devcheck.outputs import html, junit, terminal
+    from devcheck.profile.load import parse_profile
+    from devcheck.profile.reader import BinaryReader, ConsoleReader
+    from devcheck.sources.builds.files import recognise
+    from devcheck.sources.image import image_evidence
+    from devcheck.sources.readers import console
+    from devcheck.sources.readers.reading import MismatchError
+    from devcheck.sources.readers.record import RecordFormat
+    from devcheck.wire.framing import ReplyScanner
+    from devcheck.wire.report import report_evidence
+
+import reference
+from images import intel_hex, uf2
+from support import PIAVITA
+from test_assessment import second
+from test_builds import LEVELS
+from test_readers import BINARY, CONSOLE, record, shell
+
+JUDGE = Judge(load_profile("piavita"))
+UNIT = report_evidence(reference.report())
+RESIDUE = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC
+
+
+def rendered(result: Result) -> Result:
+    json.dumps(result.to_dict(), allow_nan=False)
+    if result.error is None:
+        assert "\x1b" not in terminal.render(result, lambda text, _: text)
+    junit.render(result).encode()
+    return result
+
+
+def frame(data: bytes) -> None:
+    whole, scanner = ReplyScanner().feed(data), ReplyScanner()
+    in_pieces = [found for n in range(0, len(data), 7) for found in scanner.feed(data[n : n + 7])]
+    assert [f for f in whole if isinstance(f, bytes)] == [f for f in in_pieces if isinstance(f, bytes)]
+    for payload in whole:
+        if isinstance(payload, bytes) and JUDGE.result("", [report_evidence(payload)]):
+            size = int.from_bytes(payload[9:11], "little")
+            assert zlib.crc32(payload[:size]) == zlib.crc32(payload[size - 4 :]) == RESIDUE
+
+
+def block(data: bytes) -> None:
+    """The checksums are made right, so that the input reaches the fields and the rules."""
+    evidence = report_evidence(reference.report(reference.block(data[8:]), serial=data[:8]))
+    if rendered(JUDGE.result("", [evidence])):
+        assert all(radio.ceiling_dbm <= 0 for radio in evidence.radios)
+
+
+def image(data: bytes) -> None:
+    parts = image_evidence(data, "image")
+    if rendered(JUDGE.result("", parts)):
+        assert all(zlib.crc32(part.block) == RESIDUE for part in parts)
+
+
+def build(data: bytes) -> None:
+    if (file := recognise(data, "file", "file")) and rendered(
+        JUDGE.result("", [file.read([]).evidence(JUDGE.profile)])
+    ):
+        assert file.generated
+
+
+def profile(data: bytes) -> None:
+    loaded = parse_profile(data, "profile")
+    result = rendered(Judge(loaded).result("", [UNIT]))
+    assert not result or any(check.required for check in result.checks)
+    if zlib.crc32(data) % 16 == 0:  # the report is slow to draw
+        html.render(result).encode()
+    with contextlib.suppress(MismatchError):
+        if isinstance(loaded.reader, ConsoleReader):
+            console.decode(loaded.reader, shell(0))
+        elif isinstance(loaded.reader, BinaryReader):
+            layout = RecordFormat(loaded.reader._replace(checksum=None))
+            layout.decode((loaded.reader.starts + record()[2:] + data).ljust(layout.size)[: layout.size])
+
+
+def elf() -> bytes:
+    """A 32-bit header and one loadable segment."""
+    header = bytes.fromhex(
+        "7f454c46010101"
+        + "00" * 9
+        + "02002800010000000000000034000000"
+        + "00" * 8
+        + "340020000100280000000000"
+    )
+    return header + b"".join(n.to_bytes(4, "little") for n in (1, 84, 0, 0, 93, 93, 5, 4)) + reference.block()
+
+
+TARGETS: dict[Callable[[bytes], None], Iterable[bytes]] = {
+    frame: [b"log\r\n" + reference.reply(1)],
+    block: [b"PV-00001" + reference.radio(more=reference.LINK + reference.duty(25, 7))],
+    image: [
+        reference.block(),
+        intel_hex((0, reference.block())),
+        uf2(reference.block()),
+        elf(),
+        b"S1050000AABB95\nS9030000FC\n",
+    ],
+    build: [text.encode() for text, *_ in LEVELS.values()],
+    profile: [(PIAVITA + tail).encode() for tail in ("", CONSOLE, BINARY, second(0))],
+}
+
+
+def fuzz(name: str, seconds: str) -> None:
+    [target] = (target for target in TARGETS if target.__name__ == name)
+    corpus = Path(".cache/fuzz", name)
+    corpus.mkdir(parents=True, exist_ok=True)
+    for number, seed in enumerate(TARGETS[target]):
+        (corpus / f"seed{number}").write_bytes(seed)
+
+    def one(data: bytes) -> None:
+        with contextlib.suppress(DevcheckError):
+            target(data)
+
+    limits = [
+        f"-max_total_time={seconds}",
+        "-timeout=10",
+        "-rss_limit_mb=1024",
+        "-max_len=8192",
+        "-verbosity=0",
+    ]
+    atheris.Setup([name, str(corpus), *limits, "-print_final_stats=1", f"-artifact_prefix={corpus}-"], one)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    seconds, *names = sys.argv[1:] or ["60"]
+    if len(names) == 1:
+        fuzz(names[0], seconds)
+    names = names or [target.__name__ for target in TARGETS]
+    sys.exit(any([subprocess.call([sys.executable, __file__, seconds, name]) for name in names]))  # noqa: C419
