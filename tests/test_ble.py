@@ -3,8 +3,6 @@
 import asyncio
 import itertools
 import signal
-import subprocess
-import sys
 import threading
 
 import pytest
@@ -166,11 +164,3 @@ def test_interruption_disconnects(air, bluez, number):
         child.send_signal(number)
         assert child.wait(30) == 130
     assert not bluez.connections
-
-
-def test_a_serial_check_never_imports_bleak():
-    command = [sys.executable, "-X", "importtime", *COMMAND[1:], "--demo"]
-    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    assert "construct" in imports
-    assert "bleak" not in imports
-    assert "asyncio" not in imports

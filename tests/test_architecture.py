@@ -1,0 +1,97 @@
+"""Imports point inward, and only the commands touch the terminal and the environment."""
+
+import ast
+import subprocess
+import sys
+
+import pytest
+
+import devcheck
+from support import COMMAND, ROOT
+
+PACKAGE = ROOT / "host/devcheck"
+# A module may import from its own layer and those before it.
+LAYERS = [
+    ["version", "errors", "text", "evidence", "result", "profile.model", "wire", "exposure", "expect"],
+    ["files", "profile"],
+    ["sources", "simulator", "firmware"],
+    ["judge", "outputs"],
+    ["station"],
+    ["api", "__init__"],
+    ["cli", "__main__"],
+]
+CORE_MAY_USE = {
+    "collections",
+    "construct",
+    "crccheck",
+    "dataclasses",
+    "difflib",
+    "enum",
+    "functools",
+    "math",
+    "re",
+    "typing",
+    "zlib",
+}
+MODULES = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+
+
+def layer(module):
+    return next(
+        n for n, names in enumerate(LAYERS) if any(f"{module}.".startswith(f"{name}.") for name in names)
+    )
+
+
+def imports(node):
+    """Those that run, at any depth."""
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from imports(child)
+
+
+@pytest.mark.parametrize("module", sorted(MODULES))
+def test_module(module):
+    tree = ast.parse(MODULES[module].read_text())
+    for name in imports(tree):
+        package, _, inner = name.partition(".")
+        if package == "devcheck":
+            assert layer(inner) <= layer(module), name
+        else:
+            assert layer(module) > 0 or package in CORE_MAY_USE, name
+            assert package != "click" or module.startswith("cli."), name
+            assert package not in ("bleak", "asyncio") or module.startswith("sources.ble."), name
+    used = {ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Name | ast.Attribute)}
+    assert module.startswith("cli.") or not used & {
+        "print",
+        "sys.exit",
+        "sys.stdout",
+        "sys.stderr",
+        "os.environ",
+        "os.getenv",
+    }
+
+
+def test_a_serial_check_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], "--demo", "--records", "records"]
+    report = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.split("|")[-1].strip() for line in report.splitlines()}
+    assert "construct" in imported
+    assert not imported & {
+        "asyncio",
+        "bincopy",
+        "bleak",
+        "crccheck",
+        "elftools",
+        "jinja2",
+        "psycopg",
+        "sqlite3",
+    }
+
+
+def test_the_public_api_is_documented():
+    page = (ROOT / "docs/library.md").read_text()
+    assert [name for name in devcheck.__all__ if f"`{name}" not in page] == []
