@@ -11,6 +11,7 @@ from devcheck.files import decode_text
 from devcheck.text import suggestion
 
 _HINTS = (
+    ("[\ud800-\udfff]", "Save the file as UTF-8."),
     (r"[\u201c\u201d\u201e\u2018\u2019]", 'Use straight quotes (").'),
     (r"[\u2212\u2013\u2014]", "Use a plain minus sign (-)."),
     (r"[\u00a0\u202f\u200b\u3000]", "Replace the invisible character with a plain space."),

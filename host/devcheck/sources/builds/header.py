@@ -13,6 +13,7 @@ from devcheck.errors import SettingsError
 _COMMENT_OR_STRING = re.compile(r'/\*.*?(?:\*/|\Z)|//(?:\\\n|[^\n])*|"(?:\\.|[^"\\\n])*"?', re.DOTALL)
 _DIRECTIVE = re.compile(r"\s*#\s*(\w+)\s*(.*)")
 _CAST = re.compile(r"\( ?(?:u?int(?:8|16|32)_t|int) ?\)")
+_INTEGER = re.compile(r"0[xX][0-9a-fA-F]+|0o[0-7]+|[0-9]+")
 _OPERATORS: dict[type, Callable[[int, int], int]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -95,7 +96,8 @@ class Header:
         text = re.sub(
             r"\b(0[xX][0-9a-fA-F]+|[0-9]+)[uUlL]*\b", lambda m: re.sub(r"^0(?=[0-9])", "0o", m[1]), text
         )
-        if not re.fullmatch(r"[\w ()+*|-]+", text, re.ASCII):
+        words = re.findall(r"\b[0-9]\w*", text)  # Python would warn on standard error about a number like 1or
+        if not re.fullmatch(r"[\w ()+*|-]+", text, re.ASCII) or not all(map(_INTEGER.fullmatch, words)):
             raise ValueError(text)
         return self._values(ast.parse(text.strip(), mode="eval").body)
 
