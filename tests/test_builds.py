@@ -74,6 +74,12 @@ LEVELS = {
     "commented out": (zephyr(ZERO) + "#CONFIG_BT_CTLR_TX_PWR_PLUS_8=y\n", 0, 0, 0),
     "set twice": (zephyr(ZERO) + "CONFIG_BT_CTLR_TX_PWR_ANTENNA=7\n", 7, 7, 1),
     "cut short": (zephyr(ZERO).rpartition("CONFIG_KERNEL")[0], 0, None, 4),
+    "cut short, its last symbol moved up": (
+        kconfig('KERNEL_BIN_NAME="app"') + zephyr(ZERO).rpartition("CONFIG_KERNEL")[0],
+        0,
+        None,
+        4,
+    ),
     "damaged": (zephyr(ZERO) + "CONFIG_BT_CTLR_TX_PW\0\0\0\n", 0, None, 4),
     "host only": (HOST, None, None, 4),
     "fragment": (kconfig("BT_CTLR_TX_PWR_MINUS_8"), -8, None, 4),
@@ -165,6 +171,8 @@ def test_the_profile_can_supply_an_unknown_gain_and_another_radio():
     )
     thread = '[[radio]]\nname = "thread"\nband_mhz = [2405, 2480]\nantenna_gain_dbi = 0\ntune_up_db = 0\ndeclared = { conducted_dbm = -20 }'
     assert check(LEVELS["thread too"][0], tail=thread)
+    assert check(LEVELS["thread too"][0], tail=thread.replace("2405, 2480", "13, 14")).exit_code == 4
+    assert check(zephyr(ZERO + " OPENTHREAD OPENTHREAD_DEFAULT_TX_POWER=8"), tail=thread).exit_code == 4
 
 
 def test_the_output_explains_both_levels_and_how_to_close_the_gap():
@@ -252,6 +260,12 @@ AS_HEADER = (
         ),
         ({"any name": zephyr(ZERO)}, 0, ""),
         ({"config/sdkconfig.h": AS_HEADER, "bootloader/config/sdkconfig.h": AS_HEADER}, 1, ""),
+        ({"sdkconfig": esp("BT_CTRL_DFT_TX_POWER_LEVEL_P9"), "build/config/sdkconfig.h": AS_HEADER}, 1, ""),
+        (
+            {"sdkconfig": esp("BT_CTRL_DFT_TX_POWER_LEVEL_N0"), "build/config/sdkconfig.h": AS_HEADER},
+            2,
+            "several builds",
+        ),
         ({"config/sl_bluetooth_config.h": SILABS + "(80)"}, 1, ""),
         ({"main.c": "int main;"}, 2, "holds no build"),
     ],

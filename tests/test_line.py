@@ -147,6 +147,28 @@ def test_a_shift():
     assert len(records()) == 8
 
 
+def test_a_live_level_that_rises_is_judged_again_and_one_that_falls_is_not():
+    def now(dbm):
+        return each_request(lambda number: reference.frame(reference.report(request=number, now=(dbm,))))
+
+    with PtyDevice(now(0)) as fixture, line(*flags(fixture)) as shift:
+        assert shift.next()[1] == "pass"
+        fixture.respond = now(8)
+        assert shift.next()[1] == "fail"
+        fixture.respond, fixture.heard = now(0), b""
+        wait_for(lambda: len(reference.requests(fixture.heard)) > 3)
+    assert len(records()) == 2
+
+
+def test_each_damaged_unit_is_recorded_however_briefly_it_was_there():
+    with PtyDevice(silence) as fixture, line(*flags(fixture)) as shift:
+        for _ in range(2):
+            shift.until("waiting")
+            replies = iter([reference.reply(1)[:50] + b"\n"])
+            fixture.respond = lambda _, replies=replies: next(replies, b"")
+            assert shift.next() == (None, "damaged", False)
+
+
 def test_a_port_that_comes_and_goes():
     with line("--port", "usb0") as shift:
         for respond, expected in ((unit("A"), "pass"), (silence, "silent"), (unit("B"), "pass")):

@@ -23,6 +23,9 @@ CONSOLE, BINARY, GATT = re.findall(
     r"```toml\n(.*?)```", (ROOT / "docs/existing-devices.md").read_text(), re.DOTALL
 )
 UNCHECKED = BINARY.replace('checksum = "crc16-ccitt-false"', "")
+ALIKE_REQUEST = bytes.fromhex("a5 10 00 83 99")  # also a valid reply of 0 dBm
+ALIKE = BINARY.partition("layout")[0].replace('"a5 10"', f'"{ALIKE_REQUEST.hex()}"').replace("a5 90", "a5 10")
+ALIKE += 'layout = [{ name = "power_dbm", type = "i8" }]'
 PROMPT = b"\x1b[1;32muart:~$ \x1b[m"
 LOG = b"\x1b[8D\x1b[J[00:01] <inf> battery 87\r\n" + PROMPT
 OUTCOMES = [("maximum", 0, 0), ("maximum", 4, 1), ("current", 0, 4), ("current", 4, 1)]
@@ -39,7 +42,7 @@ def shell(*levels):
 
 def record(dbm=0, code=0, duty=100, version=1, body=None):
     data = b"\xa5\x90" + (
-        body or b"AB12\0\0\0\0" + struct.pack("<BxhBB", version, round(dbm * 10), code << 4 | 0x8F, duty)
+        body or b"AB12\0\0\0\0" + struct.pack("<BxhBB", version, round(dbm * 10), code << 4 | 0x87, duty)
     )
     return data + binascii.crc_hqx(data, 0xFFFF).to_bytes(2, "little")
 
@@ -130,6 +133,51 @@ def test_console_habits_change_nothing(replies, idle):
     assert check(CONSOLE, *replies, idle=idle).radios[0].ceiling_dbm == 14
 
 
+@pytest.mark.parametrize(
+    ("reader", "replies"),
+    [
+        pytest.param(
+            CONSOLE.replace("radio show", "4").replace(" dBm", ""),
+            [shell(0, 4).replace(b" dBm", b"")],
+            id="menu number",
+        ),
+        pytest.param(
+            CONSOLE.replace(r"max tx power: (\S+) dBm", r"dbm=(-?\d+)"),
+            [b"dbm=0 dbm=4;" + b"7," * 200 + b"\n" + shell()],
+            id="long line",
+        ),
+        pytest.param(
+            CONSOLE,
+            [
+                *(shell(0, 4).replace(b"r: 4", b"r" + log + b": 4") for log in (LOG, LOG * 2)),
+                *[shell(0, 4)] * 3,
+            ],
+            id="split twice",
+        ),
+        pytest.param(
+            CONSOLE.replace("maximum", "current"), [shell(4), *[shell(0)] * 5], id="current level falls"
+        ),
+        pytest.param(
+            ALIKE,
+            [ALIKE_REQUEST + b"\xa5\x10\4" + binascii.crc_hqx(b"\xa5\x10\4", 0xFFFF).to_bytes(2, "little")],
+            id="echo framed alike",
+        ),
+    ],
+)
+def test_the_higher_level_is_not_lost(reader, replies):
+    turns = itertools.cycle(replies)
+    with PtyDevice(lambda _: next(turns)) as device:
+        result = check_port(device.port, profile=write_profile(tail=reader), timeout_s=10)
+    assert (result.exit_code, result.radios[0].configured_dbm) == (1, 4)
+
+
+def test_a_level_seen_twice_is_never_overruled():
+    assert (
+        check(CONSOLE, shell(8), shell(0), shell(8), *[shell(0)] * 99, timeout_s=1.5).error.code
+        == "unconfirmed"
+    )
+
+
 def test_a_reply_that_pauses_is_waited_for():
     with PtyDevice() as device:
         device.respond = lambda _: (
@@ -162,6 +210,10 @@ def test_a_digit_dropped_twice_running_does_not_pass_a_unit_that_showed_more():
             [b"sn: A max tx power: 0 dBm\r\n" + PROMPT],
             "matches nothing",
         ),
+        (CONSOLE.replace("until =", "modes = 2\nuntil ="), [shell(0)], "matches 1 times, but modes is 2"),
+        (CONSOLE, [b"x" * 1001 + b"\n" + shell(0)], "1000 characters"),
+        (BINARY, [record(body=record()[2:14] + b"\xff\x64")], "allow_ff"),
+        (ALIKE, [ALIKE_REQUEST + b"ERR unknown command"], "echo"),
         (BINARY, [record(code=3)], r"layout\[5\] \(power_dbm\) has the code 3.* a5 90 41 42"),
         (BINARY, [record(version=2)], "not the expected 1"),
         (BINARY, [record(duty=0)], "duty_percent is 0"),

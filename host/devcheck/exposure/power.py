@@ -56,7 +56,7 @@ def ceiling(evidence: RadioEvidence, radio: RadioProfile) -> tuple[float | None,
         if evidence.vouchable and own_dbm is not None and own_dbm != known_dbm:
             return (
                 own_dbm,
-                f"{radio.name}: if the code never sets more than some level, state it as ceiling_dbm.",
+                f"{radio.name}: if you can vouch for a lower maximum, state it as ceiling_dbm in the profile.",
             )
         return own_dbm, None
     stated = f"{radio.name}: the profile's ceiling_dbm of {figure(vouched_dbm)} dBm"

@@ -58,8 +58,9 @@ def _entry(table: Table) -> Entry:
         return Entry(kind, size, (_value(table.allow("type", "name", "scale", "offset")),))
     if "fields" not in table:
         return Entry(kind, size, (_value(table.allow("type", "fields", "allow_ff", *_MEANING)),))
+    allow_ff = "allow_ff" in table.allow("type", "fields", "allow_ff") and table.flag("allow_ff")
     return Entry(
-        kind, size, tuple(_bits(part, size) for part in table.allow("type", "fields").tables("fields"))
+        kind, size, tuple(_bits(part, size)._replace(allow_ff=allow_ff) for part in table.tables("fields"))
     )
 
 

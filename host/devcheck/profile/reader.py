@@ -17,6 +17,7 @@ class ConsoleReader(NamedTuple):
     send: str
     until: re.Pattern[str]
     fields: dict[str, re.Pattern[str]]
+    modes: int | None  # how often the power must match
 
 
 class BinaryReader(NamedTuple):
@@ -63,7 +64,7 @@ def _pattern(table: Table, key: str) -> re.Pattern[str]:
 
 
 def _console(table: Table, radio: str) -> ConsoleReader:
-    table.allow("kind", "radio", "reports", "send", "until", "fields")
+    table.allow("kind", "radio", "reports", "send", "until", "fields", "modes")
     fields = table.table("fields").allow(*NAMES)
     patterns = {name: _pattern(fields, name) for name in dict.fromkeys(["power_dbm", *fields.values])}
     for name, pattern in patterns.items():
@@ -72,7 +73,10 @@ def _console(table: Table, radio: str) -> ConsoleReader:
     send = table.verbatim("send")
     if send.endswith(("\\n", "\\r")):
         table.fail("send", 'ends in a backslash and a letter. Use "double quotes" to send a line end.')
-    return ConsoleReader(radio, table.choice("reports", _REPORTS), send, _pattern(table, "until"), patterns)
+    modes = table.integer("modes", (1, 1000)) if "modes" in table else None
+    return ConsoleReader(
+        radio, table.choice("reports", _REPORTS), send, _pattern(table, "until"), patterns, modes
+    )
 
 
 def _hex(table: Table, key: str) -> bytes:

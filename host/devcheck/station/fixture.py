@@ -1,5 +1,6 @@
 """One serial fixture, all shift: wait for a unit, check it, wait for it to go."""
 
+import operator
 import threading
 import time
 from collections.abc import Callable
@@ -7,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from devcheck.errors import DevcheckError, DeviceError, SettingsError, internal_error
-from devcheck.evidence import Evidence, Unit
+from devcheck.evidence import Evidence
 from devcheck.judge import Judge, identified
 from devcheck.profile.model import Link
 from devcheck.result import Result
@@ -27,6 +28,7 @@ WAITING, NO_PORT, SCAN, CHECKING, LABEL_MATCHES = (
 
 _POLL_S = 0.2
 _GONE_AFTER_S = 1.0
+_ABSENT = ("silent", "port-missing", "disconnected")
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,18 @@ class Station:
 
 
 class _Judged(NamedTuple):
-    unit: Unit
-    configuration: object  # a change in it is checked like a new unit
-    twin: bool
+    evidence: Evidence  # the worst that the seated unit has shown
+    twins: list[str]  # the fixtures on which its serial number was seen too
+
+
+def _is_news(now: Evidence, before: Evidence) -> bool:
+    """A new configuration, or more power or duty. A level that merely falls must not turn a FAIL into a PASS."""
+
+    def levels(evidence: Evidence) -> list[float]:
+        pairs = ((r.configured_dbm or 0, r.duty_cap.percent if r.duty_cap else 100) for r in evidence.radios)
+        return [value for pair in pairs for value in pair]
+
+    return now.block != before.block or any(map(operator.gt, levels(now), levels(before)))
 
 
 def as_twin(result: Result, others: list[str]) -> Result:
@@ -77,7 +88,7 @@ class Fixture:
         self._judged: _Judged | None = None  # the unit whose verdict is on show...
         self._fault: str | None = None  # ...or the code of the error that is
         self._label: str | None = None  # the scanned label of the unit that is there
-        self._presence_s = self._timeout_s
+        self._presence_s = min(self._timeout_s, _GONE_AFTER_S)
 
     def read(self, timeout_s: float | None = None) -> Evidence | Result:
         """What the unit says, or the error."""
@@ -114,12 +125,18 @@ class Fixture:
     def _look(self) -> bool:
         """One read. True if it led to a verdict."""
         asked = time.monotonic()
-        found = self.read(self._presence_s if self._judged else None)
-        if isinstance(found, Result) and _code(found) not in ("silent", "port-missing", "disconnected"):
+        seated = self._judged or self._fault not in (None, "silent")
+        found = self.read(self._presence_s if seated else None)
+        # A [reader] may just have needed longer, so only the protocol's fault is known to be the same.
+        known = (*_ABSENT, self._fault if self._station.judge.profile.reader is None else None)
+        if isinstance(found, Result) and _code(found) not in known:
             # A unit may have arrived, or rebooted, just before the deadline. Give it the whole time.
             if self._judged:
                 self._enter(CHECKING)
-            found = self.read()
+            again = self.read()
+            lifted = isinstance(again, Result) and _code(again) in _ABSENT
+            # If it was taken out meanwhile, its attempt still counts; a burst of noise is no unit.
+            found = found if lifted and not seated and _code(found) != "noise" else again
         if isinstance(found, Result):
             self._on_error(found)
             return False
@@ -151,10 +168,10 @@ class Fixture:
         station.bench.sit(self.name, serial, asked)
         twins = station.bench.twins(self.name)
         proved = [name for name, certain in twins.items() if certain]
-        levels = [(radio.configured_dbm, radio.duty_cap) for radio in evidence.radios]
-        now = _Judged(evidence.unit, (evidence.block, levels), bool(proved))
-        if before and before.unit != now.unit:
+        if before and before.evidence.unit != evidence.unit:
             before = self._judged = self._label = None
+        if before and not _is_news(evidence, before.evidence):
+            evidence = before.evidence
         self._fault = None
         if before is None and twins and not proved:
             self._enter(CHECKING)
@@ -167,12 +184,13 @@ class Fixture:
         # A late label that matches changes no verdict, unless it corrects one that did not.
         relabelled = label is not None and (label != serial or self._label not in (None, serial))
         self._label = label or self._label
-        unchanged = before and before.configuration == now.configuration and before.twin >= now.twin
+        proved = (before and before.twins) or proved
+        unchanged = before and before.evidence is evidence and before.twins == proved
         if unchanged and not relabelled and not self._state:
             if label:
                 station.show(Update(self.name, LABEL_MATCHES))
             return False
-        self._judged, self._state = now, ""
+        self._judged, self._state = _Judged(evidence, proved), ""
         result = station.judge.result(self.name, [evidence])
         station.finish(self.name, as_twin(result, proved) if proved else result, self._label)
         return True

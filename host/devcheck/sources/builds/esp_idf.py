@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from devcheck.sources.builds.finding import Finding
+from devcheck.sources.builds.finding import Finding, OtherRadio
 from devcheck.sources.builds.kconfig import Kconfig
 
 BANNER = "Espressif IoT Development Framework"
@@ -44,7 +44,7 @@ def read(config: Kconfig) -> Finding:
     target, generated = config.text_of("IDF_TARGET"), is_generated(config)
     chip = _CHIPS.get(target)
     if classic := config.first_on("BTDM_CTRL_MODE_(BTDM|BR_EDR_ONLY)|BT_CLASSIC_ENABLED"):
-        finding.other_radios["Classic Bluetooth"] = str(classic)
+        finding.other_radios["Classic Bluetooth"] = OtherRadio(str(classic))
     for name, pattern in (
         ("Wi-Fi", "ESP(32)?_WIFI_(ENABLED|STATIC_RX_BUFFER_NUM)"),
         ("802.15.4", "IEEE802154_ENABLED"),

@@ -1,10 +1,11 @@
 """What an SDK's files say about the radio, and how that becomes Evidence."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from devcheck.evidence import POWER_RANGE_DBM, Evidence, LinkLayer, RadioEvidence, Unit
 from devcheck.exposure.units import figure
-from devcheck.profile.model import Profile
+from devcheck.profile.model import Profile, RadioProfile
 
 # The highest setting. Sources: the register definitions in nrfx, and Zephyr's controller Kconfig.
 _NORDIC_MAX_DBM = {
@@ -19,6 +20,26 @@ def nordic_max_dbm(chip: str) -> float | None:
     return next((dbm for names, dbm in _NORDIC_MAX_DBM.items() if chip.lower().startswith(names)), None)
 
 
+class OtherRadio(NamedTuple):
+    setting: str
+    level_dbm: int | None = None
+
+
+_BANDS_MHZ = {"Wi-Fi": (2400, 7125), "LoRa": (137, 2500), "cellular": (400, 6000)}  # the others: 2.4 GHz
+
+
+def _declared_as(name: str, other: OtherRadio, radios: list[RadioProfile]) -> RadioProfile | None:
+    """The weakest declared radio that could be this one: in its band, and with no less power."""
+    low, high = _BANDS_MHZ.get(name, (2400, 2500))
+    fitting = [
+        (radio.declared.conducted_dbm, index)
+        for index, radio in enumerate(radios)
+        if radio.declared and radio.band_mhz and low <= radio.band_mhz[0] and radio.band_mhz[1] <= high
+        if other.level_dbm is None or radio.declared.conducted_dbm >= other.level_dbm
+    ]
+    return radios.pop(min(fitting)[1]) if fitting else None
+
+
 @dataclass
 class Finding:
     """Filled in by an SDK's module. Levels are at the antenna port, with any amplifier of known gain."""
@@ -28,7 +49,7 @@ class Finding:
     open_ended: bool = False  # code decides the ceiling, so the profile may vouch for a lower one
     unknown_amplifier: str | None = None  # the setting that shows one
     link: LinkLayer | None = None
-    other_radios: dict[str, str] = field(default_factory=dict)  # switched on by choice; name and setting
+    other_radios: dict[str, OtherRadio] = field(default_factory=dict)  # those switched on by choice
     origin: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     gaps: list[str] = field(default_factory=list)
@@ -59,14 +80,14 @@ class Finding:
         if level_dbm is None and not gaps:
             gaps.append("The build gives no transmit level, and none is assumed. Set one, and build again.")
         provable = not gaps
-        others = "; ".join(f"{name} ({setting})" for name, setting in self.other_radios.items())
-        notes = list(self.notes)
-        if len(self.other_radios) > sum(radio.declared is not None for radio in profile.radios):
-            gaps.append(
-                f'Other radios are built in: {others}. Give each a [[radio]] with a "declared" power.'
-            )
-        elif others:
-            notes.append(f"Other radios are built in: {others}. Their power is as the profile declares it.")
+        notes, unmatched = list(self.notes), list(profile.radios)
+        for name, other in sorted(self.other_radios.items(), key=lambda item: item[0] in _BANDS_MHZ):
+            found = f"{name} is built in too ({other.setting})."
+            if declared := _declared_as(name, other, unmatched):
+                notes.append(f'{found} It is taken to be the declared radio "{declared.name}".')
+            else:
+                least = "" if other.level_dbm is None else f" of at least {other.level_dbm} dBm"
+                gaps.append(f'{found} Give it a [[radio]] with its band and a "declared" power{least}.')
         radio = RadioEvidence(
             "ble",
             level_dbm,

@@ -88,11 +88,7 @@ def _one_build(folder: Path) -> tuple[list[BuildFile], list[str]]:
     files = _found(folder)
     # A generated file that is damaged reads like a fragment, but must not be passed over like one.
     built = [file for file in files if file.generated or Path(file.path).name in (".config", "sdkconfig")]
-    # ESP-IDF copies sdkconfig into the build folder as a header, once more for the bootloader.
-    copies = [file for file in built if Path(file.path).name == "sdkconfig.h"]
-    built = [file for file in built if file not in copies] or [
-        c for c in copies if "bootloader" not in Path(c.path).parts[-3:]
-    ]
+    built = [file for file in built if not _is_copy(file, built)]
     builds: dict[Path, list[BuildFile]] = {}
     for file in built or files:
         builds.setdefault(_root(file, built, folder), []).append(file)
@@ -121,6 +117,25 @@ def _one_build(folder: Path) -> tuple[list[BuildFile], list[str]]:
             f"{file.path} is damaged or cut short. Build again." for file in images if not file.generated
         ]
     return images, gaps
+
+
+def _is_copy(file: BuildFile, files: Sequence[BuildFile]) -> bool:
+    """ESP-IDF copies sdkconfig into a build folder as a header, and once more for the bootloader.
+
+    A header that gives another level than the sdkconfig above it is a build of its own.
+    """
+    path = Path(file.path)
+    if path.name != "sdkconfig.h":
+        return False
+    sources = (
+        other for other in files if Path(other.path) in (parent / "sdkconfig" for parent in path.parents)
+    )
+    return path.parts[-3:-2] == ("bootloader",) or any(_gist(other) == _gist(file) for other in sources)
+
+
+def _gist(file: BuildFile) -> tuple[object, ...]:
+    finding = file.read([])
+    return finding.level_dbm, finding.ceiling_dbm, set(finding.other_radios)
 
 
 def _root(file: BuildFile, files: Sequence[BuildFile], folder: Path) -> Path:

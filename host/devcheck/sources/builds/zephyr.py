@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from devcheck.evidence import LinkLayer
-from devcheck.sources.builds.finding import Finding, nordic_max_dbm
+from devcheck.sources.builds.finding import Finding, OtherRadio, nordic_max_dbm
 from devcheck.sources.builds.kconfig import Kconfig, Setting
 
 _RAISERS = {
@@ -36,8 +36,14 @@ _FEATURES = {
 
 
 def is_generated(config: Kconfig) -> bool:
-    """Only the build sets the first two; the third comes after every radio setting, so none was cut off."""
-    return all(map(config.get, ("SOC", "ARCH", "KERNEL_BIN_NAME"))) and not config.stray_line
+    """Only the build sets SOC and ARCH. The link options come after every radio setting, so none was cut off.
+
+    An application can move a symbol to the top of the file, and there it proves nothing.
+    """
+    arch, last = config.get("ARCH"), filter(None, map(config.get, ("KERNEL_BIN_NAME", "KERNEL_ENTRY")))
+    return bool(
+        config.get("SOC") and arch and any(s.line > arch.line for s in last) and not config.stray_line
+    )
 
 
 def is_sysbuild(config: Kconfig) -> bool:
@@ -54,7 +60,8 @@ def read(config: Kconfig, images: Sequence[Kconfig] = ()) -> Finding:
     everything = (config, *images)
     for name, pattern in _OTHER_RADIOS.items():
         if setting := _anywhere(everything, pattern):
-            finding.other_radios[name] = str(setting)
+            level = _anywhere(everything, "OPENTHREAD_DEFAULT_TX_POWER") if name == "802.15.4" else None
+            finding.other_radios[name] = OtherRadio(str(level or setting), level.number if level else None)
     generated = is_generated(config)
     if is_sysbuild(config) or (generated and not has_controller(config)):
         finding.gaps.append(_where_the_controller_is(config))
@@ -143,7 +150,9 @@ def _read_ceiling(config: Kconfig, everything: Sequence[Kconfig], finding: Findi
         finding.code_can_raise(reasons[0], chip, nordic_max_dbm(chip), top_gain_db)
     elif old and gain_db:
         finding.ceiling_dbm, finding.open_ended = finding.level_dbm + top_gain_db, True
-        finding.origin.append(f"Ceiling {finding.ceiling_dbm} dBm: SDKs this old may not allow for that gain")
+        finding.origin.append(
+            f"Ceiling {finding.ceiling_dbm} dBm: SDKs this old may not allow for that gain, so measure it"
+        )
     else:
         finding.ceiling_dbm = finding.level_dbm
         finding.origin.append("That is the ceiling too: dynamic control and LE Power Control are off")

@@ -1,5 +1,6 @@
 """A binary record, in reply to a request on a UART or as a characteristic's value."""
 
+import itertools
 import time
 from collections.abc import Callable, Iterator
 
@@ -59,13 +60,27 @@ def _read(
             except MismatchError as problem:
                 yield MismatchError(str(problem), data if attempt.left_s > 0 else b"")
 
-    needed = 1 if record.checksum and record.checksum.strong else 2
-    return as_evidence(confirmed(replies(), needed, attempt, binary=True), reader.radio, reader.reports)
+    protected = bool(record.checksum and record.checksum.strong)
+    found = confirmed(replies(), reader.reports, attempt, protected=protected, binary=True)
+    return as_evidence(found, reader.radio, reader.reports)
 
 
 def _without_echo(reader: BinaryReader, record: RecordFormat, data: bytes) -> bytes:
     echoed = data.startswith(reader.send + reader.starts) and len(data) != record.size
     return data[len(reader.send) :] if echoed or data == reader.send else data
+
+
+def _starts(reader: BinaryReader, record: RecordFormat, data: bytes) -> Iterator[int]:
+    """Where a record may begin. Where request and reply are framed alike, the request's echo is none."""
+    send, start = reader.send, -1
+    while (start := data.find(reader.starts, start + 1)) >= 0:
+        in_echo = send in data[max(0, start + 1 - len(send)) : start + len(send)]
+        # A reply may also just repeat the request; a strong checksum over more than that shows which it is.
+        proved = (
+            record.checksum and record.checksum.strong and any(data[start + len(send) : start + record.size])
+        )
+        if not in_echo or proved or send in reader.starts:
+            yield start
 
 
 def _ask(reader: BinaryReader, record: RecordFormat, channel: Channel, attempt: Attempt) -> bytes:
@@ -80,7 +95,7 @@ def _ask(reader: BinaryReader, record: RecordFormat, channel: Channel, attempt: 
         now = time.monotonic()
         heard = now if data else heard
         reply = _without_echo(reader, record, buffer)
-        start = reply.find(reader.starts)
+        start = next(_starts(reader, record, reply), -1) if reader.starts else 0
         if start >= 0 and len(reply) - start >= record.size:
             whole_since = whole_since or now
             if now - heard >= QUIET_S or now - whole_since >= SETTLE_S:
@@ -92,11 +107,13 @@ def _ask(reader: BinaryReader, record: RecordFormat, channel: Channel, attempt: 
 
 def _find(reader: BinaryReader, record: RecordFormat, data: bytes) -> Reading:
     """The start bytes may also occur in noise, so every place is tried and only one reading may result."""
-    starts = [n for n in range(len(data)) if data.startswith(reader.starts, n)] if reader.starts else []
+    starts = list(itertools.islice(_starts(reader, record, data), _MAX_STARTS + 1)) if reader.starts else []
     if not starts:
+        if reader.starts and reader.starts in data:
+            raise MismatchError("it cannot be told from an echo of send_hex")
         return record.decode(data)
     if len(starts) > _MAX_STARTS:
-        raise MismatchError(f"reply_starts_hex occurs {len(starts)} times")
+        raise MismatchError(f"reply_starts_hex occurs over {_MAX_STARTS} times")
     found, problems = [], []
     for start in starts:
         try:

@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Iterator
+from functools import partial
 
 from devcheck.evidence import Evidence
 from devcheck.profile.layout import NUMBERS
@@ -21,6 +22,8 @@ from devcheck.sources.readers.reading import (
 
 _MAX_REPLY_BYTES = 1 << 18
 _TERMINAL_CODES = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|[78c])|[\x00\x07\x11\x13]")
+# Common patterns take quadratic time on a long run, so it is cut out, and the reply that held it refused.
+_LONG_RUN, _TOO_LONG = re.compile(r"(?<!\S)\S{1001,}"), "\0"
 _NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?")
 # A pattern such as (\d+) can capture a piece of -4, 10.5, 0x1F or 1e1.
 _CONTINUES_BEFORE = re.compile(r"([-\u22120-9.]|[0-9][,xXeE])\Z")
@@ -28,16 +31,27 @@ _CONTINUES_AFTER = re.compile(r"[0-9]|[.,][0-9]|[xX][0-9a-fA-F]|[eE][-+]?[0-9]")
 
 
 def read_console(reader: ConsoleReader, channel: Channel, attempt: Attempt) -> Evidence:
-    found = confirmed(_replies(reader, channel, attempt), 2, attempt, binary=False)
+    found = confirmed(
+        _replies(reader, channel, attempt), reader.reports, attempt, protected=False, binary=False
+    )
     return as_evidence(found, reader.radio, reader.reports)
 
 
-def _plain(data: bytes, command: str) -> str:
+def _plain(data: bytes, reader: ConsoleReader) -> str:
     """Without colour codes or the command's echo, and with LF line ends."""
     text = re.sub(r"\r{0,3}\n\r?|\r", "\n", _TERMINAL_CODES.sub("", data.decode("utf-8", "replace")))
-    for line in filter(None, map(str.strip, command.splitlines())):
-        text = re.sub(rf"(?<!\w){re.escape(line)} *$", "", text, flags=re.MULTILINE)
-    return re.sub(r"\S{200,}", "\ufffd", text)  # such runs make common patterns take quadratic time
+    text = _LONG_RUN.sub(_TOO_LONG, text)
+    # An echo stands alone or after a prompt. A menu's number is left in, as it could be a level.
+    for command in filter(None, map(str.strip, reader.send.splitlines())):
+        if not _NUMBER.fullmatch(command):
+            text = re.sub(rf"(?m)^(.*?){re.escape(command)} *$", partial(_without_echo, reader), text)
+    return text
+
+
+def _without_echo(reader: ConsoleReader, line: re.Match[str]) -> str:
+    before = line[1].rstrip()
+    prompted = any(match.end() >= len(before) for match in reader.until.finditer(line[1]))
+    return line[1] if not before or prompted or before[-1] in ">#$" else line[0]
 
 
 def _progress(reader: ConsoleReader, text: str) -> tuple[bool, bool]:
@@ -85,7 +99,7 @@ def _ask(reader: ConsoleReader, channel: Channel, attempt: Attempt) -> bytes:
         if data and now - looked < QUIET_S:
             continue
         looked = now
-        begun, complete = _progress(reader, _plain(buffer, reader.send))
+        begun, complete = _progress(reader, _plain(buffer, reader))
         if complete:
             complete_since = complete_since or now
             if now - heard >= QUIET_S or now - complete_since >= SETTLE_S:
@@ -98,12 +112,16 @@ def _ask(reader: ConsoleReader, channel: Channel, attempt: Attempt) -> bytes:
 
 
 def decode(reader: ConsoleReader, reply: bytes) -> Reading:
-    text = _plain(reply, reader.send)
+    text = _plain(reply, reader)
     problems = [
         f"{name} ('{p.pattern}') matches nothing" for name, p in reader.fields.items() if not p.search(text)
     ]
     if not reader.until.search(text) or _progress(reader, text)[0]:
         problems.append(f"until ('{reader.until.pattern}') does not follow the fields")
+    if _TOO_LONG in text:
+        problems.append("it has over 1000 characters in a row without a space")
+    if reader.modes and (count := len(reader.fields["power_dbm"].findall(text))) != reader.modes:
+        problems.append(f"power_dbm matches {count} times, but modes is {reader.modes}")
     values: list[tuple[str, float | str]] = []
     for name, pattern in reader.fields.items():
         for match in pattern.finditer(text):

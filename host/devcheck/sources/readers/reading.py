@@ -1,7 +1,8 @@
 """One decoded reply, and the rule that an unprotected one must be confirmed."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from devcheck.errors import DeviceError
 from devcheck.evidence import POWER_RANGE_DBM, DutyCap, Evidence, RadioEvidence, Unit
@@ -31,6 +32,10 @@ class Reading:
     unit: Unit
     raw: bytes = field(compare=False)
 
+    @property
+    def power_dbm(self) -> float:
+        return max(value for key, value in self.numbers if key == "power_dbm")
+
     def highest(self, name: str) -> float | None:
         return max((value for key, value in self.numbers if key == name), default=None)
 
@@ -52,11 +57,21 @@ def reading(values: Iterable[tuple[str, float | str]], raw: bytes) -> Reading:
 
 
 def confirmed(
-    replies: Iterator[Reading | MismatchError], needed: int, attempt: Attempt, *, binary: bool
+    replies: Iterator[Reading | MismatchError],
+    reports: str,
+    attempt: Attempt,
+    *,
+    protected: bool,
+    binary: bool,
 ) -> Reading:
-    """The first reading that `needed` replies in a row give; one more if an earlier reply showed more power."""
+    """The first reply that a checksum protects, or that the one before it confirms.
+
+    A third must agree if an earlier reply showed more power, or if other output came with the two, since it
+    may have broken a line. A level that was seen twice is never overruled by a lower one.
+    """
     streak: list[Reading] = []
-    top_dbm, disagreed = POWER_RANGE_DBM[0], None
+    seen: Counter[Reading] = Counter()
+    disagreed = None
     problem: MismatchError | None = None
 
     def shown(data: bytes) -> str:
@@ -70,12 +85,17 @@ def confirmed(
         if streak and reply != streak[-1]:
             disagreed, streak = f"{shown(streak[-1].raw)}, then {shown(reply.raw)}", []
         streak.append(reply)
-        power_dbm = reply.highest("power_dbm") or 0
-        top_dbm = max(top_dbm, power_dbm)
-        if len(streak) >= needed + (top_dbm > power_dbm):
-            return reply
+        seen[reply] += 1
+        strongest = max(seen, key=lambda one: (one.power_dbm, seen[one]))
+        lower = reply.power_dbm < strongest.power_dbm
+        disturbed = not binary and streak[0].raw != reply.raw
+        if protected or (len(streak) >= 2 + lower and seen[reply] >= 2 + disturbed):
+            if lower and reports == "current":  # such a level really moves
+                return replace(reply, numbers=reply.numbers | strongest.numbers)
+            if not lower or seen[strongest] < 2:
+                return reply
     if disagreed or (streak and not problem):
-        seen = f"It sent {disagreed}" if disagreed else "Only one came in time"
+        seen = f"It sent {disagreed}" if disagreed else "Too few came in time"
         raise DeviceError(
             "unconfirmed",
             f"No two replies in a row from {attempt.where} agreed. {seen}. Check the cable, or raise --timeout.",
@@ -90,7 +110,7 @@ def confirmed(
 
 
 def as_evidence(found: Reading, radio: str, reports: str) -> Evidence:
-    power_dbm, duty_percent = found.highest("power_dbm"), found.highest("duty_percent")
+    power_dbm, duty_percent = found.power_dbm, found.highest("duty_percent")
     levels = ", ".join(f"{value:g}" for key, value in sorted(found.numbers) if key == "power_dbm")
     origin = (f"The [reader] gives {levels} dBm as the {reports} level",)
     if reports == "maximum":

@@ -84,14 +84,15 @@ def _meaning(found: float | str, raw: bytes, entry: Entry, value: Value) -> floa
         raise MismatchError(f"is {found!r}, not the expected {value.expect!r}")
     if isinstance(found, str):
         return found
+    named = value.expect is not None or (value.bits is None and found in (value.codes or ()))
+    if set(raw) == {0xFF} and not (named or value.allow_ff):
+        raise MismatchError(
+            "is all 0xFF, like erased flash or an error code (if it is a real value, set allow_ff)"
+        )
     if value.codes is not None:
         if found not in value.codes:
             raise MismatchError(f"has the code {found}, which is not in its map")
         return value.codes[int(found)]
-    if set(raw) == {0xFF} and value.expect is None and value.bits is None and not value.allow_ff:
-        raise MismatchError(
-            "is all 0xFF, like erased flash or an error code (if it is a real value, set allow_ff)"
-        )
     if value.name not in NUMBERS:
         return str(found)
     exact = float(f"{found:.7g}") if entry.type == "f32" else found
