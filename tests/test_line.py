@@ -113,6 +113,7 @@ def test_one_serial_number_on_two_fixtures(delay_s):
         assert once(*flags(first, second)).returncode == 3
     latest = {record["source"]: record["error_code"] for record in records()}
     assert list(latest.values()) == ["duplicate-serial"] * 2
+    assert "First-pass yield  0 %" in run("records", "summary", "--records", "records").stdout
 
 
 def test_expect_reader_and_labels_work_here():
@@ -197,8 +198,13 @@ def test_a_required_label_holds_back_the_verdict():
     with PtyDevice(unit("A")) as fixture, line(*flags(fixture), "--require-label") as shift:
         shift.until("scan label")
         assert records() == []
-        shift.scan("A")
-        assert shift.next() == ("A", "pass", False)
+        fixture.respond = unit("B")
+        assert shift.next() == ("A", "no-label", False)
+        shift.scan("\x1b[AB")
+        assert shift.next() == ("B", "pass", False)
+        shift.scan("C")
+        time.sleep(0.5)
+    assert (records()[-1]["label"], records()[-1]["error_code"]) == ("C", "interrupted")
 
 
 def test_a_label_that_no_unit_answers_is_recorded():
@@ -242,6 +248,8 @@ def test_the_screen_in_a_real_terminal(count, banner, tmp_path):
         wait_for(lambda: f"PASS {count - 1}  FAIL 1" in screen())
         wait_for(lambda: all(rf"N{n}\x1b" in screen() for n in range(count)))
         assert ("███" in screen()) == banner
+        subprocess.run([*tmux, "send-keys", "C-d", "C-s", "WRONG", "Enter"], check=True)
+        wait_for(lambda: "ERROR 1" in screen())
 
 
 @pytest.mark.timeout(600)

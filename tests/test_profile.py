@@ -43,6 +43,7 @@ def test_a_legacy_code_page_in_a_value_is_not_guessed():
         ('["fcc-kdb447498-v06", "ised-rss102-5"]', "[]", "required is empty"),
         ('["V04"]', "[]", "hardware is empty"),
         ("band_mhz = [2402, 2480]\n", "band_mhz = [2480, 2402]\n", "lowest, highest"),
+        ("band_mhz = [2402, 2480]\n", "band_mhz = [2.402, 2.48]\n", "looks like GHz"),
         ("[[radio]]", "[radio]", r"\[\[radio\]\]"),
         ("-0.151 }]", "0 }, { setting_dbm = 0, conducted_dbm = 1 }]", "repeats"),
     ],

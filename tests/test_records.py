@@ -65,6 +65,12 @@ def test_a_serial_number_is_no_path():
     assert Path(attempt("../../x\n:é").record_path).parent == Path("records")
 
 
+def test_a_record_stays_readable_and_is_never_exported_over():
+    path = attempt("A", lot=42).record_path
+    assert run("records", "export", "--records", "records", "--out", path).returncode == 2
+    assert list(run_json("records", "summary", "--records", "records")["by_lot"]) == ["42"]
+
+
 def test_summary_of_two_stations_copied_together():
     attempt("A", lot="L1")
     attempt("B", 4, "other", lot="L1")

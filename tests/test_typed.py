@@ -62,7 +62,7 @@ def test_bands(text):
     assert band(text) == (2402, 2480)
 
 
-@pytest.mark.parametrize("text", ["2,480", "2480-2402", "2402-", "0"])
+@pytest.mark.parametrize("text", ["2,480", "2480-2402", "2402-", "0", "2.4", "2.402-2.480"])
 def test_bad_bands(text):
     with pytest.raises(DevcheckError, match="Accepted forms"):
         band(text)

@@ -108,4 +108,5 @@ def save_record(
     """Save a record, as `--records` does. Use the Result that comes back: it is an error if saving failed."""
     from devcheck.station.record import Context, saved
 
+    station, operator, lot = (None if value is None else str(value) for value in (station, operator, lot))
     return saved(result, folder, Context(station, operator, lot))

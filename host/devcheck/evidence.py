@@ -66,3 +66,8 @@ class Evidence:
     part: str | None = None  # which of an image's several blocks this is
     requests: int | None = None
     hashes: tuple[tuple[str, str], ...] = ()  # file name and SHA-256
+
+
+def looks_like_ghz(frequency_mhz: float) -> bool:
+    """A common band typed in GHz. Read as MHz, it would meet far looser limits."""
+    return any(low <= frequency_mhz <= high for low, high in ((0.863, 0.928), (2.4, 2.5), (5.15, 5.925)))

@@ -30,6 +30,8 @@ def link_settings(given: Link, profile: Profile) -> Link:
     ):
         if value is not None and not low <= value <= high:
             raise SettingsError("usage", f"The {name} must be from {low} to {high:.10g}, not {value}.")
+    if not {given.dtr, given.rts} <= {None, True, False}:
+        raise SettingsError("usage", "dtr and rts must be True or False.")
     return profile.link._replace(
         **{key: value for key, value in given._asdict().items() if value is not None}
     )

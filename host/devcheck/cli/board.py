@@ -41,7 +41,7 @@ class Board:
     def __init__(self, fixtures: Sequence[str], title: str) -> None:
         self.counts: Counter[Verdict] = Counter()
         self._rows = {name: Update(name, WAITING) for name in fixtures}
-        self._title, self._retests, self._drawn = title, 0, ""
+        self._title, self._retests, self._drawn = title, 0, ("", 0)
 
     def take(self, update: Update) -> None:
         if update.result is not None:
@@ -61,7 +61,8 @@ class Board:
             [*(f"{verdict.upper()} {self.counts[verdict]}" for verdict in order), f"retests {self._retests}"]
         )
 
-    def draw(self, labels: Sequence[str]) -> None:
+    def draw(self, labels: Sequence[str], scans: int) -> None:
+        """Only when something changed, which leaves a half-typed label alone; each scan's echo is wiped."""
         width, height = shutil.get_terminal_size()
         width, room = width - 1, max(height - 4, 1)
         rows = list(self._rows.values())
@@ -97,9 +98,9 @@ class Board:
             printable(f"{prompt}Ctrl-C stops. Label: ")[-width:],
         ]
         frame = "\x1b[H" + "\x1b[K\n".join(lines) + "\x1b[J"
-        if frame != self._drawn:
+        if (frame, scans) != self._drawn:
             console.out(frame, nl=False, controls=True)
-        self._drawn = frame
+        self._drawn = (frame, scans)
 
 
 def _coloured(text: str, verdict: Verdict | None, *, reverse: bool) -> str:

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator
 
 _MAX_LINE_BYTES = 1024
+_KEYS = re.compile(rb"\x1b(\[[0-?]*[@-~]|O.)?|[\x11\x13]")  # arrow and function keys, Esc, Ctrl-Q and Ctrl-S
 
 
 def scanned_labels() -> Iterator[str]:
@@ -20,9 +21,30 @@ def scanned_labels() -> Iterator[str]:
 def _lines() -> Iterator[str]:
     pending, more = b"", True
     while more:
-        data = b""
-        with contextlib.suppress(OSError):
+        try:
             data = os.read(0, 4096)
-        more = bool(data)
+            more = bool(data) or os.isatty(0)  # a stray Ctrl-D must not end label checking for the shift
+        except OSError:
+            data, more = b"", False
         *lines, pending = re.split(rb"[\r\n]", pending[:_MAX_LINE_BYTES] + (data or b"\n"))
-        yield from filter(None, (line.decode("utf-8-sig", "replace").strip() for line in lines))
+        yield from filter(
+            None, (_KEYS.sub(b"", line).decode("utf-8-sig", "replace").strip() for line in lines)
+        )
+
+
+@contextlib.contextmanager
+def no_flow_control() -> Iterator[None]:
+    """Or Ctrl-S would freeze the screen, with the last unit's PASS on it."""
+    if sys.platform == "win32" or not os.isatty(0):
+        yield
+        return
+    import termios
+
+    signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # or a line in the background would be stopped here
+    before = termios.tcgetattr(0)
+    termios.tcsetattr(0, termios.TCSANOW, [before[0] & ~termios.IXON, *before[1:]])
+    try:
+        yield
+    finally:
+        with contextlib.suppress(termios.error):  # the terminal may be gone
+            termios.tcsetattr(0, termios.TCSANOW, before)

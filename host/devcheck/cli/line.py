@@ -15,7 +15,7 @@ import click
 
 from devcheck.cli import console, options
 from devcheck.cli.board import ENTER, LEAVE, Board, detail
-from devcheck.cli.labels import scanned_labels
+from devcheck.cli.labels import no_flow_control, scanned_labels
 from devcheck.errors import Interrupted, SettingsError
 from devcheck.judge import Judge, link_settings
 from devcheck.profile.model import Link
@@ -64,6 +64,7 @@ def line(*, ports: tuple[str, ...], ble: str | None, once: bool, as_json: bool, 
         jobs = _jobs(ports, ble, once, station, stack)
         stack.callback(lambda: console.err(board.totals()))
         if live:
+            stack.enter_context(no_flow_control())
             console.out(ENTER, nl=False, controls=True)
             stack.callback(console.out, LEAVE, nl=False, controls=True)
         elif not once:
@@ -74,7 +75,7 @@ def line(*, ports: tuple[str, ...], ble: str | None, once: bool, as_json: bool, 
             if update and update.result is not None and update.fixture != loop.SCANNER:
                 board.forget(loop.SCANNER)
             if live:
-                board.draw(station.bench.labels())
+                board.draw(station.bench.labels(), station.bench.scans)
             elif update:
                 _print(update, as_json)
         return EXIT_CODES[worst(board.counts)]
@@ -121,6 +122,7 @@ def _jobs(
     threading.Thread(target=take, args=(labels,), daemon=True).start()
     if sys.stdin and not sys.stdin.isatty():
         time.sleep(0.05)  # labels that were piped in come before the units that are already there
+    stack.callback(loop.record_waiting_labels, station)
     return loop.all_shift(ports, station)
 
 

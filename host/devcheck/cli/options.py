@@ -10,7 +10,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def _at_most_once(_context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
     if len(values) > 1:  # click would keep the last, and the others would seem to have passed
-        raise click.UsageError(f"Give {option.opts[-1]} once. For several ports, use 'devcheck line --once'.")
+        step = (
+            "For several, use 'devcheck line --once'." if option.name == "port" else "Run a check for each."
+        )
+        raise click.UsageError(f"Give {option.opts[-1]} once. {step}")
     return values[0] if values else None
 
 

@@ -3,6 +3,7 @@
 import itertools
 import json
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -37,6 +38,8 @@ def records(action: str, target: str | None, records: str, out: str | None, as_j
         raise click.UsageError(f"'{action}' takes {needed or 'no argument'}.")
     if out is not None and action != "export":
         raise click.UsageError("--out goes with 'export' only.")
+    if out and out.lower().endswith(".json") and Path(out).resolve().is_relative_to(Path(records).resolve()):
+        raise click.UsageError("--out would replace a record, or be taken for one. Write it elsewhere.")
     with console.progress(after_s=1) as progress:
         archive = Archive(records, progress)
         document = _gather(action, target or "", archive, out, as_json)

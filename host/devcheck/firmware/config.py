@@ -14,7 +14,13 @@ _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
 
 
 def load_config(path: StrPath) -> Block:
-    top = toml.parse(read_bytes(path, "radio configuration", 1), str(path)).allow("product", "radio")
+    top = toml.parse(read_bytes(path, "radio configuration", 1), str(path))
+    if "exposure" in top:
+        raise SettingsError(
+            "profile",
+            f"{path} is a profile, not a radio configuration. Start from firmware_config/piavita.toml.",
+        )
+    top.allow("product", "radio")
     product = top.table("product").allow("model", "hardware", "firmware")
     radios = tuple(map(_radio, top.tables("radio")))
     block = Block(product.text("model"), product.text("hardware"), product.text("firmware"), radios)

@@ -42,6 +42,10 @@ def load_profile(file_or_name: StrPath | None = None) -> Profile:
 
 def parse_profile(data: bytes, origin: str) -> Profile:
     top = toml.parse(data, origin).allow("product", "exposure", "rules", "radio", "link", "reader")
+    if "firmware" in top.table("product") and "exposure" not in top:
+        raise SettingsError(
+            "profile", f"{origin} is a radio configuration, not a profile. 'devcheck init' writes a profile."
+        )
     product = top.table("product").allow("name", "model", "hardware", "fcc_id")
     rules = top.table("rules").allow("required", "advisory")
     required = rules.texts("required", RULES)

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import Any, NoReturn
 
 from devcheck.errors import SettingsError
-from devcheck.evidence import FREQUENCY_RANGE_MHZ, Band
+from devcheck.evidence import FREQUENCY_RANGE_MHZ, Band, looks_like_ghz
 from devcheck.files import decode_text
 from devcheck.text import suggestion
 
@@ -121,6 +121,8 @@ class Table:
         edges = [items.number(k, FREQUENCY_RANGE_MHZ) for k in items.values]
         if len(edges) != 2 or edges[0] > edges[1]:
             self.fail(key, f"must be {expected}.")
+        if all(map(looks_like_ghz, edges)):
+            self.fail(key, f"looks like GHz. Write it in MHz: [{edges[0] * 1000:g}, {edges[1] * 1000:g}].")
         return edges[0], edges[1]
 
     def table(self, key: str) -> "Table":

@@ -15,7 +15,7 @@ def explain(port: str, error: Exception) -> DevcheckError:
         if number is None:
             return SettingsError(
                 "usage",
-                f"{port} is not a port URL that pyserial can open ({words}). "
+                f"{port} is not a port URL that pyserial can open. "
                 "Write socket://HOST:PORT or rfc2217://HOST:PORT.",
             )
     # Windows gives only text, and there denied access means that another program has the port.

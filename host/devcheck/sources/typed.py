@@ -15,6 +15,7 @@ from devcheck.evidence import (
     Evidence,
     RadioEvidence,
     Unit,
+    looks_like_ghz,
 )
 from devcheck.exposure.units import DIPOLE_GAIN_DBI, decibels
 from devcheck.profile import model
@@ -86,6 +87,8 @@ def _convert(kind: Kind, text: str, number: str, unit: str) -> float:
         raise kind.refuse(
             text, f"is ambiguous: write {number.replace(',', '.')} or {number.replace(',', '')}"
         )
+    if kind is FREQUENCY and not unit and looks_like_ghz(value):
+        raise kind.refuse(text, "looks like GHz, but a bare number is MHz: add the unit")
     if not low <= value <= high:
         raise kind.refuse(text, f"is outside {low:g} to {high:g} {_SPELLED.get(bare, bare)}")
     return value

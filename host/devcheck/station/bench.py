@@ -21,6 +21,7 @@ class Bench:
         self._seats: dict[str, _Seat | None] = dict.fromkeys(fixtures)
         self._labels: dict[str, float] = {}  # with the time of scanning, oldest first
         self._lock = threading.Lock()
+        self.scans = 0
 
     def sit(self, fixture: str, serial: str | None, asked: float) -> None:
         with self._lock:
@@ -51,6 +52,7 @@ class Bench:
 
     def scanned(self, label: str) -> None:
         with self._lock:
+            self.scans += 1
             if len(self._labels) < _MAX_LABELS:
                 self._labels[label] = time.monotonic()
 

@@ -76,6 +76,12 @@ def as_twin(result: Result, others: list[str]) -> Result:
     return result.spoilt(DeviceError("duplicate-serial", message))
 
 
+def as_unlabelled(result: Result) -> Result:
+    return result.spoilt(
+        DeviceError("no-label", f"No label was scanned for {result.source}. Scan it, and retest.")
+    )
+
+
 class Fixture:
     """The port stays open between units, since opening it can reset a board."""
 
@@ -88,6 +94,7 @@ class Fixture:
         self._judged: _Judged | None = None  # the unit whose verdict is on show...
         self._fault: str | None = None  # ...or the code of the error that is
         self._label: str | None = None  # the scanned label of the unit that is there
+        self._unlabelled: Evidence | None = None  # a unit that waits for its label
         self._presence_s = min(self._timeout_s, _GONE_AFTER_S)
 
     def read(self, timeout_s: float | None = None) -> Evidence | Result:
@@ -125,7 +132,7 @@ class Fixture:
     def _look(self) -> bool:
         """One read. True if it led to a verdict."""
         asked = time.monotonic()
-        seated = self._judged or self._fault not in (None, "silent")
+        seated = self._judged or self._unlabelled or self._fault not in (None, "silent")
         found = self.read(self._presence_s if seated else None)
         # A [reader] may just have needed longer, so only the protocol's fault is known to be the same.
         known = (*_ABSENT, self._fault if self._station.judge.profile.reader is None else None)
@@ -137,6 +144,9 @@ class Fixture:
             lifted = isinstance(again, Result) and _code(again) in _ABSENT
             # If it was taken out meanwhile, its attempt still counts; a burst of noise is no unit.
             found = found if lifted and not seated and _code(found) != "noise" else again
+        if (waited := self._unlabelled) and (isinstance(found, Result) or found.unit != waited.unit):
+            self._unlabelled, self._state = None, ""
+            self._station.finish(self.name, as_unlabelled(self._station.judge.result(self.name, [waited])))
         if isinstance(found, Result):
             self._on_error(found)
             return False
@@ -179,8 +189,10 @@ class Fixture:
         unmatched = self._label is None or self._label != serial
         label = station.bench.take_label(serial, needs_one=before is None, may_be_late=unmatched)
         if station.require_label and not (label or self._label):
+            self._unlabelled = evidence
             self._enter(SCAN)
             return False
+        self._unlabelled = None
         # A late label that matches changes no verdict, unless it corrects one that did not.
         relabelled = label is not None and (label != serial or self._label not in (None, serial))
         self._label = label or self._label

@@ -8,7 +8,7 @@ from functools import partial
 
 from devcheck.errors import DeviceError, Interrupted
 from devcheck.result import Result
-from devcheck.station.fixture import SCAN, WAITING, Fixture, Station, as_twin
+from devcheck.station.fixture import SCAN, WAITING, Fixture, Station, as_twin, as_unlabelled
 from devcheck.station.recorder import Update
 
 SCANNER = "scanner"
@@ -60,6 +60,14 @@ def all_shift(ports: Sequence[str], station: Station) -> list[Callable[[], None]
     return [*(Fixture(port, station).watch for port in ports), expire_labels]
 
 
+def record_waiting_labels(station: Station) -> None:
+    """At the end of a shift, a label that no unit has answered is an interrupted attempt."""
+    for label in station.bench.unanswered_labels(0):
+        station.recorder.finish(
+            SCANNER, Result(SCANNER, error=Interrupted(), profile=station.judge.profile), label
+        )
+
+
 class Once:
     """Each port is checked once, whether or not a unit is there. The end of the process closes the ports."""
 
@@ -84,9 +92,7 @@ class Once:
         self._all_read.wait(_TWIN_GRACE_S)
         label = station.bench.take_label(result.unit.serial, needs_one=True, may_be_late=False)
         if station.require_label and label is None and result.error is None:
-            result = result.spoilt(
-                DeviceError("no-label", f"No label was scanned for {name}. Scan one per port.")
-            )
+            result = as_unlabelled(result)
         with self._lock:
             twins = list(station.bench.twins(name))
             revoked = {twin: self._finished.pop(twin) for twin in twins if twin in self._finished}

@@ -70,6 +70,7 @@ class _Population:
         self._lots: dict[str, _Group] = defaultdict(_Group)
         self._firmware: dict[str, _Group] = defaultdict(_Group)
         self._first: dict[str, _First] = {}
+        self._twins: set[str] = set()  # the first of two twins may have passed before the second appeared
 
     def _groups(self, attempt: _First) -> tuple[_Group, ...]:
         return self._all, self._lots[attempt.lot], self._firmware[attempt.firmware]
@@ -89,12 +90,14 @@ class _Population:
             group.add(record, causes, margins)
         if (serial := unit["serial"]) is not None:
             self._first[serial] = min(attempt, self._first.get(serial, attempt))
+            if record["error_code"] == "duplicate-serial":
+                self._twins.add(serial)
 
     def figures(self) -> dict[str, Any]:
-        for attempt in self._first.values():
+        for serial, attempt in self._first.items():
             for group in self._groups(attempt):
                 group.units += 1
-                group.first_passes += attempt.passed
+                group.first_passes += attempt.passed and serial not in self._twins
         return self._all.figures() | {
             "by_lot": {name: group.figures() for name, group in sorted(self._lots.items())},
             "by_firmware": {name: group.figures() for name, group in sorted(self._firmware.items())},

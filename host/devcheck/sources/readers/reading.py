@@ -95,10 +95,10 @@ def confirmed(
             if not lower or seen[strongest] < 2:
                 return reply
     if disagreed or (streak and not problem):
-        seen = f"It sent {disagreed}" if disagreed else "Too few came in time"
+        what = f"It sent {disagreed}" if disagreed else "Too few came in time"
         raise DeviceError(
             "unconfirmed",
-            f"No two replies in a row from {attempt.where} agreed. {seen}. Check the cable, or raise --timeout.",
+            f"No two replies in a row from {attempt.where} agreed. {what}. Check the cable, or raise --timeout.",
         )
     if problem is None or not (problem.reply or attempt.tail):
         raise no_reply(attempt, attempt.tail, "that the [reader] sends what the unit expects")
