@@ -93,14 +93,18 @@ class Once:
         label = station.bench.take_label(result.unit.serial, needs_one=True, may_be_late=False)
         if station.require_label and label is None and result.error is None:
             result = as_unlabelled(result)
+        twins = list(station.bench.twins(name))
+        station.finish(name, as_twin(result, twins) if twins else result, label)
+        # A twin may come late. Whichever of the two gets here last withdraws the verdict already shown.
         with self._lock:
-            twins = list(station.bench.twins(name))
-            revoked = {twin: self._finished.pop(twin) for twin in twins if twin in self._finished}
             if not twins:
                 self._finished[name] = result
-        station.finish(name, as_twin(result, twins) if twins else result, label)
-        for twin, earlier in revoked.items():
-            station.finish(twin, as_twin(earlier, [name]))
+            group = [name, *station.bench.twins(name)]
+            withdrawn = {
+                port: self._finished.pop(port) for port in group if port in self._finished and group[1:]
+            }
+        for port, earlier in withdrawn.items():
+            station.finish(port, as_twin(earlier, [other for other in group if other != port]))
 
     def record_interruption(self) -> None:
         with self._lock:
