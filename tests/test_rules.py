@@ -234,14 +234,15 @@ def test_headroom_passes_and_one_step_past_it_does_not(case):
     result = judge(**case)
     room = result.checks[0].headroom
     assert result.radios[0].headroom == room
-    for key, value, step, end in (
-        ("dbm", room.max_conducted_dbm, 0.001, None),
-        ("duty", room.max_duty_percent, 0.001, 100),
-        ("mm", room.min_distance_mm, -0.01, 0),
+    for key, value, step, lowest, highest in (
+        ("dbm", room.max_conducted_dbm, 0.001, -200, 200),
+        ("duty", room.max_duty_percent, 0.001, 0, 100),
+        ("mm", room.min_distance_mm, -0.01, 0, 100_000),
     ):
         if value is not None:
             assert judge(**case | {key: value}), key
-            assert value == end or not judge(**case | {key: round(value + step, 9)}), key
+            past = round(value + step, 9)
+            assert not lowest <= past <= highest or not judge(**case | {key: past}), key
 
 
 @given(CASES)

@@ -29,7 +29,7 @@ from devcheck.text import printable
 
 _EPILOG = """\b
 Examples:
-  devcheck line --port /dev/ttyUSB0 --port /dev/ttyUSB1 --records records --lot L42
+  devcheck line -p /dev/ttyUSB0 -p /dev/ttyUSB1 --records records --lot L42
   devcheck line --ble Piavita --records records --expect release.hex"""
 
 
