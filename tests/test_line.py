@@ -148,10 +148,21 @@ def test_a_shift():
     assert len(records()) == 8
 
 
-def test_a_live_level_that_rises_is_judged_again_and_one_that_falls_is_not():
-    def now(dbm):
-        return each_request(lambda number: reference.frame(reference.report(request=number, now=(dbm,))))
+def now(dbm):
+    """A unit whose maximum is 0 dBm, at this live level."""
+    return each_request(lambda number: reference.frame(reference.report(request=number, now=(dbm,))))
 
+
+def test_a_level_shown_while_waiting_for_the_label_still_counts():
+    with PtyDevice(now(8)) as fixture, line(*flags(fixture), "--require-label") as shift:
+        shift.until("scan label")
+        fixture.respond, fixture.heard = now(0), b""
+        wait_for(lambda: len(reference.requests(fixture.heard)) > 2)
+        shift.scan("PV-000123")
+        assert shift.next()[1] == "fail"
+
+
+def test_a_live_level_that_rises_is_judged_again_and_one_that_falls_is_not():
     with PtyDevice(now(0)) as fixture, line(*flags(fixture)) as shift:
         assert shift.next()[1] == "pass"
         fixture.respond = now(8)

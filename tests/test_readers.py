@@ -223,6 +223,8 @@ def test_a_digit_dropped_twice_running_does_not_pass_a_unit_that_showed_more():
         (UNCHECKED, [record()[:-3]], "15 bytes"),
         (UNCHECKED, [record(0)[:-2], record(8)[:-2]], "No two replies"),
         (BINARY, [record(0) + record(8)], "several different records"),
+        (BINARY, [record(0) + record(code=3)], "not in its map"),
+        (UNCHECKED, [record(code=3)[:-2] + record(0)[:-2]], "not in its map"),
     ],
 )
 def test_a_reply_that_does_not_fit_is_shown_and_never_passes(reader, replies, words):

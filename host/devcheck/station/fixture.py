@@ -180,8 +180,9 @@ class Fixture:
         proved = [name for name, certain in twins.items() if certain]
         if before and before.evidence.unit != evidence.unit:
             before = self._judged = self._label = None
-        if before and not _is_news(evidence, before.evidence):
-            evidence = before.evidence
+        earlier = before.evidence if before else self._unlabelled
+        if earlier and not _is_news(evidence, earlier):
+            evidence = earlier
         self._fault = None
         if before is None and twins and not proved:
             self._enter(CHECKING)

@@ -114,14 +114,22 @@ def _find(reader: BinaryReader, record: RecordFormat, data: bytes) -> Reading:
         return record.decode(data)
     if len(starts) > _MAX_STARTS:
         raise MismatchError(f"reply_starts_hex occurs over {_MAX_STARTS} times")
-    found, problems = [], []
+    found: dict[int, Reading] = {}
+    problems: dict[int, MismatchError] = {}
+    framed = set()
     for start in starts:
+        candidate = data[start : start + record.size]
         try:
-            found.append(record.decode(data[start : start + record.size]))
+            record.verify(candidate)
+            framed.add(start)
+            found[start] = record.decode(candidate)
         except MismatchError as problem:
-            problems.append(problem)
-    if len(set(found)) > 1:
+            problems[start] = problem
+    if len(set(found.values())) > 1:
         raise MismatchError("it holds several different records")
-    if not found:
-        raise problems[0]
-    return found[0]
+    for start, refusal in problems.items():
+        # A whole record that stands apart from the good one is no false start, and may be a stronger mode's.
+        apart = start in framed and all(abs(start - good) >= record.size for good in found)
+        if apart or not found:
+            raise refusal
+    return next(iter(found.values()))

@@ -30,7 +30,8 @@ class RecordFormat:
         self._end = len(reader.starts) + sum(entry.size for entry in reader.layout)
         self.size = self._end + (self.checksum.size if self.checksum else 0)
 
-    def decode(self, data: bytes) -> Reading:
+    def verify(self, data: bytes) -> None:
+        """Raises unless `data` is framed as a record, whatever its fields hold."""
         reader = self._reader
         if not data.startswith(reader.starts):
             raise MismatchError(f"it does not start with reply_starts_hex ({reader.starts.hex(' ')})")
@@ -42,6 +43,10 @@ class RecordFormat:
                 raise MismatchError(
                     f"its checksum is 0x{stated:X}, but {reader.checksum} gives 0x{computed:X}"
                 )
+
+    def decode(self, data: bytes) -> Reading:
+        self.verify(data)
+        reader = self._reader
         body = data[len(reader.starts) : self._end]
         if set(body) == {0xFF} and not (len(reader.layout) == 1 and reader.layout[0].values[0].allow_ff):
             raise MismatchError("it is all 0xFF, like erased flash")
