@@ -58,8 +58,12 @@ class Judge:
         try:
             evidence = read()
         except DevcheckError as error:
-            return Result(source, error=error, profile=self.profile, raw=attempt.tail)
+            return self.unread(source, error, attempt.tail)
         return self.result(source, [evidence])
+
+    def unread(self, source: str, error: DevcheckError, heard: bytes = b"") -> Result:
+        """The result of an attempt that gave no Evidence."""
+        return Result(source, error=error, profile=self.profile, raw=heard)
 
     def result(self, source: str, parts: Sequence[Evidence]) -> Result:
         """Every part must pass."""

@@ -108,7 +108,7 @@ class Fixture:
             error = problem if isinstance(problem, DevcheckError) else internal_error(problem)
             if error.code in ("disconnected", "write-stalled", "internal"):
                 self.close()  # at once, or the port comes back under another name
-            return Result(self.name, error=error, profile=station.judge.profile, raw=attempt.tail)
+            return station.judge.unread(self.name, error, attempt.tail)
 
     def close(self) -> None:
         if self._port:

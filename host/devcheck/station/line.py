@@ -55,7 +55,7 @@ def all_shift(ports: Sequence[str], station: Station) -> list[Callable[[], None]
         while not station.stop.wait(_TICK_S):
             for label in station.bench.unanswered_labels():
                 error = DeviceError("silent", f"No unit answered as {label}. Check that it is seated and on.")
-                station.finish(SCANNER, Result(SCANNER, error=error, profile=station.judge.profile), label)
+                station.finish(SCANNER, station.judge.unread(SCANNER, error), label)
 
     return [*(Fixture(port, station).watch for port in ports), expire_labels]
 
@@ -63,9 +63,7 @@ def all_shift(ports: Sequence[str], station: Station) -> list[Callable[[], None]
 def record_waiting_labels(station: Station) -> None:
     """At the end of a shift, a label that no unit has answered is an interrupted attempt."""
     for label in station.bench.unanswered_labels(0):
-        station.recorder.finish(
-            SCANNER, Result(SCANNER, error=Interrupted(), profile=station.judge.profile), label
-        )
+        station.recorder.finish(SCANNER, station.judge.unread(SCANNER, Interrupted()), label)
 
 
 class Once:
@@ -110,9 +108,7 @@ class Once:
         with self._lock:
             unread, self._unread = self._unread, set()
         for name in unread:
-            self._station.recorder.finish(
-                name, Result(name, error=Interrupted(), profile=self._station.judge.profile)
-            )
+            self._station.recorder.finish(name, self._station.judge.unread(name, Interrupted()))
 
 
 def by_label(name: str, labels: Iterator[str], station: Station) -> Callable[[], None]:
