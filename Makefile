@@ -15,10 +15,10 @@ lint: .venv/.test .venv/.lint
 	$(BIN)/mypy
 
 bench: .venv/.test
-	PYTHONPATH=tests $(BIN)/python tools/bench.py
+	PYTHONPATH=tests $(BIN)/python tools/bench $(ARGS)
 
 fuzz: .venv/.test .venv/.fuzz
-	PYTHONPATH=tests $(BIN)/python tools/fuzz.py $(ARGS)
+	PYTHONPATH=tests:tests/exposure:tests/sources/sdks:tests/sources/unit $(BIN)/python tools/fuzz.py $(ARGS)
 
 clean:
 	rm -rf .venv .cache build dist

@@ -12,13 +12,23 @@ from support import COMMAND, ROOT
 PACKAGE = ROOT / "host/devcheck"
 # A module may import from its own layer and those before it.
 LAYERS = [
-    ["version", "errors", "text", "evidence", "result", "profile.model", "wire", "exposure", "expect"],
-    ["files", "profile"],
+    ["version", "errors", "text", "evidence", "result", "profile.model", "wire", "exposure"],
+    ["files", "system", "profile"],
+    ["transports"],
     ["sources", "simulator", "firmware"],
-    ["judge", "outputs"],
-    ["station"],
+    ["checker", "outputs"],
+    ["records"],
+    ["line"],
+    ["panel"],
     ["api", "__init__"],
     ["cli", "__main__"],
+]
+# The first of each pair never imports the second.
+APART = [
+    ("profile.", "exposure"),
+    ("transports.", "evidence"),
+    ("sources.code.", "sources.sdks"),
+    ("sources.settings.", "sources.sdks"),
 ]
 CORE_MAY_USE = {
     "collections",
@@ -60,10 +70,13 @@ def test_module(module):
         package, _, inner = name.partition(".")
         if package == "devcheck":
             assert layer(inner) <= layer(module), name
+            assert not any(module.startswith(a) and inner.startswith(b) for a, b in APART), name
         else:
             assert layer(module) > 0 or package in CORE_MAY_USE, name
             assert package != "click" or module.startswith("cli."), name
-            assert package not in ("bleak", "asyncio") or module.startswith("sources.ble."), name
+            assert package != "bleak" or module.startswith("transports.ble."), name
+            assert package != "asyncio" or module.startswith(("transports.ble.", "panel.")), name
+            assert package not in ("starlette", "uvicorn", "aiohttp") or module.startswith("panel."), name
     used = {ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Name | ast.Attribute)}
     assert module.startswith("cli.") or not used & {
         "print",
@@ -88,6 +101,7 @@ def test_a_serial_check_imports_nothing_heavy():
         "elftools",
         "jinja2",
         "psycopg",
+        "pypcode",
         "sqlite3",
     }
 

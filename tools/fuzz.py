@@ -16,26 +16,28 @@ import atheris
 
 with atheris.instrument_imports(include=["devcheck"]):
     from devcheck import DevcheckError, Result, load_profile
-    from devcheck.judge import Judge
+    from devcheck.checker import Checker
+    from devcheck.exposure.rules import RULES
     from devcheck.outputs import html, junit, terminal
     from devcheck.profile.load import parse_profile
     from devcheck.profile.reader import BinaryReader, ConsoleReader
-    from devcheck.sources.builds.files import recognise
-    from devcheck.sources.image import image_evidence
-    from devcheck.sources.readers import console
-    from devcheck.sources.readers.reading import MismatchError
-    from devcheck.sources.readers.record import RecordFormat
+    from devcheck.sources.images.read import image_evidence
+    from devcheck.sources.sdks.recognise import recognise
+    from devcheck.sources.unit import console
+    from devcheck.sources.unit.binary_layout import RecordFormat
+    from devcheck.sources.unit.reading import MismatchError
     from devcheck.wire.framing import ReplyScanner
     from devcheck.wire.report import report_evidence
 
-import reference
-from images import intel_hex, uf2
-from support import PIAVITA
 from test_assessment import second
 from test_builds import LEVELS
 from test_readers import BINARY, CONSOLE, record, shell
 
-JUDGE = Judge(load_profile("piavita"))
+import reference
+from images import intel_hex, uf2
+from support import PIAVITA
+
+CHECKER = Checker(load_profile("piavita"))
 UNIT = report_evidence(reference.report())
 RESIDUE = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC
 
@@ -53,7 +55,7 @@ def frame(data: bytes) -> None:
     in_pieces = [found for n in range(0, len(data), 7) for found in scanner.feed(data[n : n + 7])]
     assert [f for f in whole if isinstance(f, bytes)] == [f for f in in_pieces if isinstance(f, bytes)]
     for payload in whole:
-        if isinstance(payload, bytes) and JUDGE.result("", [report_evidence(payload)]):
+        if isinstance(payload, bytes) and CHECKER.result("", [report_evidence(payload)]):
             size = int.from_bytes(payload[9:11], "little")
             assert zlib.crc32(payload[:size]) == zlib.crc32(payload[size - 4 :]) == RESIDUE
 
@@ -61,26 +63,26 @@ def frame(data: bytes) -> None:
 def block(data: bytes) -> None:
     """The checksums are made right, so that the input reaches the fields and the rules."""
     evidence = report_evidence(reference.report(reference.block(data[8:]), serial=data[:8]))
-    if rendered(JUDGE.result("", [evidence])):
+    if rendered(CHECKER.result("", [evidence])):
         assert all(radio.ceiling_dbm <= 0 for radio in evidence.radios)
 
 
 def image(data: bytes) -> None:
     parts = image_evidence(data, "image")
-    if rendered(JUDGE.result("", parts)):
+    if rendered(CHECKER.result("", parts)):
         assert all(zlib.crc32(part.block) == RESIDUE for part in parts)
 
 
 def build(data: bytes) -> None:
     if (file := recognise(data, "file", "file")) and rendered(
-        JUDGE.result("", [file.read([]).evidence(JUDGE.profile)])
+        CHECKER.result("", [file.read([]).evidence(CHECKER.profile)])
     ):
         assert file.generated
 
 
 def profile(data: bytes) -> None:
-    loaded = parse_profile(data, "profile")
-    result = rendered(Judge(loaded).result("", [UNIT]))
+    loaded = parse_profile(data, "profile", RULES)
+    result = rendered(Checker(loaded).result("", [UNIT]))
     assert not result or any(check.required for check in result.checks)
     if zlib.crc32(data) % 16 == 0:  # the report is slow to draw
         html.render(result).encode()

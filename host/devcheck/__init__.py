@@ -10,7 +10,7 @@ from devcheck.version import __version__
 
 if TYPE_CHECKING:
     from devcheck.api import check_ble, check_build, check_image, check_port, save_record
-    from devcheck.profile.load import load_profile
+    from devcheck.checker import load_profile
     from devcheck.result import Result, Verdict
 else:
 
@@ -20,7 +20,7 @@ else:
             raise AttributeError(f"module 'devcheck' has no attribute '{name}'")
         import importlib
 
-        module = {"load_profile": "profile.load", "Result": "result", "Verdict": "result"}.get(name, "api")
+        module = {"load_profile": "checker", "Result": "result", "Verdict": "result"}.get(name, "api")
         return getattr(importlib.import_module(f"devcheck.{module}"), name)
 
 

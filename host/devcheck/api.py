@@ -2,14 +2,14 @@
 
 import os
 
+from devcheck.checker import Checker, ProfileLike, link_settings
 from devcheck.errors import DevcheckError, SettingsError
 from devcheck.evidence import Evidence
 from devcheck.files import StrPath
-from devcheck.judge import Judge, ProfileLike, link_settings
 from devcheck.profile.model import Link
 from devcheck.result import Result
-from devcheck.sources.channel import Attempt, Trace
-from devcheck.sources.live import over_ble, over_serial
+from devcheck.sources.unit.ask import over_ble, over_serial
+from devcheck.transports.channel import Attempt, Trace
 
 
 def check_port(
@@ -25,13 +25,13 @@ def check_port(
     trace: Trace | None = None,
 ) -> Result:
     """Check the unit on a serial port, as `devcheck --port` does. `trace` gets a line per event."""
-    from devcheck.sources.serial_port import DEFAULT_TIMEOUT_S, SerialPort
+    from devcheck.transports.serial_port import DEFAULT_TIMEOUT_S, SerialPort
 
     port = str(port)
     try:
-        judge = Judge(profile, unit, expect)
-        link = link_settings(Link(baud, timeout_s, dtr, rts), judge.profile)
-        ask = over_serial(judge.profile)
+        checker = Checker(profile, unit, expect)
+        link = link_settings(Link(baud, timeout_s, dtr, rts), checker.profile)
+        ask = over_serial(checker.profile)
     except DevcheckError as error:
         return Result(port, error=error)
     attempt = Attempt(port, link.timeout_s or DEFAULT_TIMEOUT_S, trace)
@@ -40,7 +40,7 @@ def check_port(
         with SerialPort(port, link, attempt) as channel:
             return ask(channel, attempt)
 
-    return judge.read(port, attempt, read)
+    return checker.read(port, attempt, read)
 
 
 def check_ble(
@@ -53,17 +53,17 @@ def check_ble(
     trace: Trace | None = None,
 ) -> Result:
     """Check a unit over Bluetooth LE, as `devcheck --ble` does."""
-    from devcheck.sources.ble.choose import DEFAULT_TIMEOUT_S, read_chosen
+    from devcheck.sources.unit.ble_search import DEFAULT_TIMEOUT_S, read_chosen
 
     source = f"BLE {address_or_name}"
     try:
-        judge = Judge(profile, unit, expect)
-        link = link_settings(Link(timeout_s=timeout_s), judge.profile)
-        ask = over_ble(judge.profile)
+        checker = Checker(profile, unit, expect)
+        link = link_settings(Link(timeout_s=timeout_s), checker.profile)
+        ask = over_ble(checker.profile)
     except DevcheckError as error:
         return Result(source, error=error)
     attempt = Attempt(address_or_name, link.timeout_s or DEFAULT_TIMEOUT_S, trace)
-    return judge.read(
+    return checker.read(
         source,
         attempt,
         lambda: read_chosen(address_or_name, unit, attempt, ask),
@@ -72,27 +72,27 @@ def check_ble(
 
 def check_image(path: StrPath, *, profile: ProfileLike = None) -> Result:
     """Check a firmware image, as `devcheck --image` does."""
-    from devcheck.sources.image import read_image
+    from devcheck.sources.images.read import read_image
 
     try:
-        return Judge(profile).result(str(path), read_image(path))
+        return Checker(profile).result(str(path), read_image(path))
     except DevcheckError as error:
         return Result(str(path), error=error)
 
 
 def check_build(path: StrPath, *, profile: ProfileLike = None) -> Result:
     """Check an SDK's build folder or configuration file, as `devcheck --build` does."""
-    from devcheck.sources.builds.locate import read_build
+    from devcheck.sources.build import read_build
 
     try:
-        judge = Judge(profile)
-        if judge.profile.implicit:
+        checker = Checker(profile)
+        if checker.profile.implicit:
             raise SettingsError(
                 "profile",
                 "A build does not say which product it is for. Give --profile FILE ('devcheck init' writes "
                 "one), or --profile piavita.",
             )
-        return judge.result(str(path), read_build(os.fspath(path), judge.profile))
+        return checker.result(str(path), read_build(os.fspath(path), checker.profile))
     except DevcheckError as error:
         return Result(str(path), error=error)
 
@@ -106,7 +106,7 @@ def save_record(
     lot: str | None = None,
 ) -> Result:
     """Save a record, as `--records` does. Use the Result that comes back: it is an error if saving failed."""
-    from devcheck.station.record import Context, saved
+    from devcheck.records.write import Context, saved
 
     station, operator, lot = (None if value is None else str(value) for value in (station, operator, lot))
     return saved(result, folder, Context(station, operator, lot))

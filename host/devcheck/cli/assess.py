@@ -2,10 +2,10 @@
 
 import click
 
+from devcheck.checker import Checker
 from devcheck.cli import options
 from devcheck.cli.deliver import deliver
 from devcheck.exposure.rules import CURRENT, RULES
-from devcheck.judge import Judge
 from devcheck.profile.model import CONDITIONS, POPULATIONS, Exposure
 from devcheck.result import Result
 from devcheck.sources.typed import DISTANCE, quantity, typed_case
@@ -60,6 +60,6 @@ def assess(
             quantity(DISTANCE, distance), condition, population, "enforced", interpolate_distance
         )
         evidence, profile = typed_case(**figures, exposure=exposure, rules=rules)
-        return Judge(profile).result(profile.origin, [evidence])
+        return Checker(profile).result(profile.origin, [evidence])
 
     return deliver(check, {"as_json": as_json, "report": report})

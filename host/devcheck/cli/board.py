@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import click
 
 from devcheck.cli import console
-from devcheck.outputs import words
+from devcheck.line.fixture import LABEL_MATCHES, WAITING
+from devcheck.line.recorder import Update
+from devcheck.outputs import wording
 from devcheck.result import Verdict, worst
-from devcheck.station.fixture import LABEL_MATCHES, WAITING
-from devcheck.station.recorder import Update
 from devcheck.text import printable
 
 ENTER, LEAVE = "\x1b[?1049h", "\x1b[?1049l"  # the terminal's alternate screen
@@ -34,7 +34,7 @@ def detail(update: Update) -> str:
         if applies
     ]
     serial = result.unit.serial or update.label or "unidentified"
-    return printable("  ".join([serial, *marks, *([] if result else [words.summary(result)])]))
+    return printable("  ".join([serial, *marks, *([] if result else [wording.summary(result)])]))
 
 
 class Board:
@@ -77,7 +77,7 @@ class Board:
         table = ["".join(cells[start::per_column]) for start in range(per_column)]
         # A reason is often longer than its row, so what room is left goes to the reasons in full.
         reasons = [
-            printable(f"{r.fixture}: {words.summary(r.result)}")
+            printable(f"{r.fixture}: {wording.summary(r.result)}")
             for r in rows
             if r.result is not None and not r.result
         ]

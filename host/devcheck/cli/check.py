@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from devcheck import api
+from devcheck.checker import as_profile
 from devcheck.cli import console
 from devcheck.errors import SettingsError
-from devcheck.judge import as_profile
 from devcheck.result import Result
 
 _SOURCES = ("port", "ble", "image", "build", "demo")

@@ -8,7 +8,7 @@ from typing import Any
 from devcheck.cli import console
 from devcheck.errors import DevcheckError, Interrupted, SettingsError, StationError, internal_error
 from devcheck.files import write_whole
-from devcheck.outputs import words
+from devcheck.outputs import wording
 from devcheck.profile.load import DEFAULT_FILE
 from devcheck.result import Result
 from devcheck.text import printable
@@ -30,7 +30,7 @@ def deliver(check: Callable[[], Result], options: Mapping[str, Any]) -> int:
         result = Result(error=internal_error(bug))
     result = _write_files(result, options)
     if options.get("records") is not None and not isinstance(result.error, SettingsError):
-        from devcheck.station.record import Context, saved
+        from devcheck.records.write import Context, saved
 
         context = Context(options["station"], options["operator"], options["lot"], options["unit"])
         result = saved(result, options["records"], context)
@@ -66,14 +66,14 @@ def _write_files(result: Result, options: Mapping[str, Any]) -> Result:
 
 
 def show(result: Result, *, as_json: bool, quiet: bool = False) -> None:
-    headline = console.paint(words.headline(result), result.verdict)
+    headline = console.paint(wording.headline(result), result.verdict)
     if result.error is not None:
         # Not wrapped, so that paths and commands in the message can be copied and searched for.
         console.err(f"{headline}: {printable(result.error.message)}")
     if as_json:
         console.out_json(result.to_dict())
     elif result.error is None and quiet:
-        console.out(f"{headline}: {printable(words.summary(result))}")
+        console.out(f"{headline}: {printable(wording.summary(result))}")
     elif result.error is None:
         from devcheck.outputs import terminal
 

@@ -13,18 +13,18 @@ from typing import Any
 
 import click
 
+from devcheck.checker import Checker, link_settings
 from devcheck.cli import console, options
 from devcheck.cli.board import ENTER, LEAVE, Board, detail
 from devcheck.cli.labels import no_flow_control, scanned_labels
 from devcheck.errors import Interrupted, SettingsError
-from devcheck.judge import Judge, link_settings
+from devcheck.line import loop
+from devcheck.line.fixture import Station
+from devcheck.line.recorder import Recorder, Update
+from devcheck.line.seats import Seats
 from devcheck.profile.model import Link
+from devcheck.records.write import Context
 from devcheck.result import EXIT_CODES, worst
-from devcheck.station import line as loop
-from devcheck.station.bench import Bench
-from devcheck.station.fixture import Station
-from devcheck.station.record import Context
-from devcheck.station.recorder import Recorder, Update
 from devcheck.text import printable
 
 _EPILOG = """\b
@@ -56,7 +56,7 @@ def line(*, ports: tuple[str, ...], ble: str | None, once: bool, as_json: bool, 
     updates: queue.Queue[Update | None] = queue.Queue(1000)
     station = _station(ports, given, updates.put)
     title = [f"{key} {given[key]}" for key in ("station", "operator", "lot") if given[key]]
-    board = Board(ports or [f"BLE {ble}"], ", ".join([station.judge.profile.name, *title]))
+    board = Board(ports or [f"BLE {ble}"], ", ".join([station.checker.profile.name, *title]))
     live = not (once or as_json or given["trace"]) and console.stdout_is_screen()
     with contextlib.ExitStack() as stack:
         if not once:  # Ctrl-C is how a shift ends, and needs no message
@@ -75,7 +75,7 @@ def line(*, ports: tuple[str, ...], ble: str | None, once: bool, as_json: bool, 
             if update and update.result is not None and update.fixture != loop.SCANNER:
                 board.forget(loop.SCANNER)
             if live:
-                board.draw(station.bench.labels(), station.bench.scans)
+                board.draw(station.seats.labels(), station.seats.scans)
             elif update:
                 _print(update, as_json)
         return EXIT_CODES[worst(board.counts)]
@@ -83,14 +83,14 @@ def line(*, ports: tuple[str, ...], ble: str | None, once: bool, as_json: bool, 
 
 
 def _station(ports: Sequence[str], given: dict[str, Any], show: Callable[[Update], None]) -> Station:
-    judge = Judge(given["profile"], expect=given["expect"])
-    if judge.expected and judge.expected[0].block is None:
-        raise SettingsError("file", judge.expected[0].gaps[0])
+    checker = Checker(given["profile"], expect=given["expect"])
+    if checker.expected and checker.expected[0].block is None:
+        raise SettingsError("file", checker.expected[0].gaps[0])
     context = Context(given["station"], given["operator"], given["lot"])
     return Station(
-        judge,
-        link_settings(Link(*(given[key] for key in Link._fields)), judge.profile),
-        Bench(ports),
+        checker,
+        link_settings(Link(*(given[key] for key in Link._fields)), checker.profile),
+        Seats(ports),
         Recorder(given["records"], context, allow_simulated=given["allow_simulated"]),
         show,
         threading.Event(),
@@ -104,11 +104,11 @@ def _jobs(
 ) -> list[Callable[[], None]]:
     def take(labels: Iterator[str]) -> None:
         for label in labels:
-            station.bench.scanned(label)
+            station.seats.scanned(label)
 
     labels = scanned_labels()
     if ble:
-        from devcheck.sources.ble.connection import disconnect_all
+        from devcheck.transports.ble.connection import disconnect_all
 
         stack.callback(disconnect_all)
         return [loop.by_label(ble, itertools.islice(labels, 1 if once else None), station)]

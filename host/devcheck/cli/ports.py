@@ -3,7 +3,7 @@
 import click
 
 from devcheck.cli import console, options
-from devcheck.sources.ports import PortInfo, list_ports
+from devcheck.transports.ports import PortInfo, list_ports
 
 
 @click.command(

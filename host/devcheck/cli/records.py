@@ -11,7 +11,7 @@ import click
 from devcheck.cli import console, options
 from devcheck.errors import SettingsError
 from devcheck.files import write_whole
-from devcheck.station.archive import Archive, Record, least_margin_db
+from devcheck.records.folder import Archive, Record, least_margin_db
 from devcheck.text import printable
 
 _EPILOG = """\b
@@ -60,17 +60,17 @@ def records(action: str, target: str | None, records: str, out: str | None, as_j
 
 def _gather(action: str, target: str, archive: Archive, out: str | None, as_json: bool) -> dict[str, Any]:
     if action == "summary":
-        from devcheck.station.summary import summarise
+        from devcheck.records.summary import summarise
 
         return summarise(archive)
     if action == "show":
         found = (record for record in archive if target in (record["unit"]["serial"], record["label"]))
         return {"records": sorted(found, key=lambda record: record["time"])}
     if action == "push":
-        from devcheck.station.postgres import push
+        from devcheck.records.postgres import push
 
         return dict(zip(("added", "present"), push(archive, target), strict=True))
-    from devcheck.station.export import csv_lines
+    from devcheck.records.export import csv_lines
 
     lines = _json_lines(archive) if as_json else csv_lines(archive)
     if out is None:

@@ -8,9 +8,9 @@ from devcheck.evidence import Evidence, Unit
 from devcheck.exposure import checks
 from devcheck.exposure.certified import RULE_ID as CERTIFIED
 from devcheck.exposure.certified import check_certified
-from devcheck.exposure.chain import chains
-from devcheck.exposure.levels import Levels, groups, pair_radios, unjudged
+from devcheck.exposure.pairing import Levels, groups, pair_radios, unjudged
 from devcheck.exposure.power import Emission
+from devcheck.exposure.radio_figures import radio_figures
 from devcheck.exposure.rules import RULES
 from devcheck.exposure.units import figure
 from devcheck.profile.model import Certified, Profile
@@ -26,7 +26,7 @@ def assess(evidence: Evidence, profile: Profile) -> Result:
         levels = pair_radios(evidence, profile, gaps, remarks)
     found = _run_checks(levels, profile)
     failed = any(check.required and check.verdict is Verdict.FAIL for check in found)
-    radios = chains(levels, "configured" if failed else "ceiling", profile)
+    radios = radio_figures(levels, "configured" if failed else "ceiling", profile)
     judged = {radio.name for radio in radios}
     radios += [unjudged(radio) for radio in evidence.radios if radio.name not in judged]
     if not gaps and not any(check.required and check.rule != CERTIFIED for check in found):

@@ -10,7 +10,7 @@ import markupsafe
 from devcheck.exposure.headroom import options
 from devcheck.exposure.rules import RULES
 from devcheck.exposure.units import band_text, figure
-from devcheck.outputs import plot, words
+from devcheck.outputs import plot, wording
 from devcheck.outputs.provenance import inputs
 from devcheck.result import Result
 from devcheck.text import printable
@@ -47,7 +47,7 @@ def render(result: Result) -> str:
         result=result,
         profile=profile,
         rules=RULES,
-        words=words,
+        wording=wording,
         options=options,
         band_text=band_text,
         inputs=list(inputs(result)),

@@ -3,7 +3,7 @@
 from collections import Counter
 from xml.etree import ElementTree
 
-from devcheck.outputs import words
+from devcheck.outputs import wording
 from devcheck.result import DISCLAIMER, Result, Verdict
 from devcheck.text import printable
 
@@ -15,16 +15,16 @@ def render(result: Result) -> str:
     for check in result.checks:
         if check.required:
             element = {Verdict.PASS: None, Verdict.FAIL: "failure"}.get(check.verdict, unproved)
-            name = " ".join(filter(None, (check.rule, words.subject(check), check.part)))
+            name = " ".join(filter(None, (check.rule, wording.subject(check), check.part)))
             cases.append(
                 (
                     name,
                     element,
-                    " ".join(filter(None, (check.reason, check.working))) or words.summary(result),
+                    " ".join(filter(None, (check.reason, check.working))) or wording.summary(result),
                 )
             )
     if result.error or result.gaps or not cases:
-        cases.append(("read" if result.error else "proof", unproved, words.summary(result)))
+        cases.append(("read" if result.error else "proof", unproved, wording.summary(result)))
     counts = Counter(element for _, element, _ in cases)
     totals = {
         "tests": len(cases),
@@ -46,7 +46,7 @@ def render(result: Result) -> str:
         case = ElementTree.SubElement(suite, "testcase", classname="devcheck", name=printable(name))
         if element:
             ElementTree.SubElement(case, element, message=printable(message), type=result.verdict.value)
-    notes = [*filter(None, map(words.advice, result.checks)), *result.notes, DISCLAIMER]
+    notes = [*filter(None, map(wording.advice, result.checks)), *result.notes, DISCLAIMER]
     ElementTree.SubElement(suite, "system-out").text = "\n".join(map(printable, notes))
     ElementTree.indent(root)
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + ElementTree.tostring(root, "unicode") + "\n"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from devcheck.exposure.units import band_text, figure
 from devcheck.files import decode_text
-from devcheck.outputs import words
+from devcheck.outputs import wording
 from devcheck.profile.model import Profile
 from devcheck.result import Radio, Result
 
@@ -49,7 +49,7 @@ def inputs(result: Result) -> Iterator[Input]:
         yield Input(name, value, _place(profile, "exposure", key))
     for radio in result.radios:
         for name, value, source in _radio_inputs(radio, result, profile):
-            yield Input(f"{words.radio_name(radio)}: {name}", value, source)
+            yield Input(f"{wording.radio_name(radio)}: {name}", value, source)
 
 
 def _radio_inputs(radio: Radio, result: Result, profile: Profile) -> Iterator[tuple[str, str, str]]:
@@ -62,9 +62,9 @@ def _radio_inputs(radio: Radio, result: Result, profile: Profile) -> Iterator[tu
 
     source = line("declared") if seen is None else result.source
     explained = f"{source}. {'. '.join(radio.origin)}" if radio.origin else source
-    yield "setting", words.dbm(radio.configured_dbm), explained
+    yield "setting", wording.dbm(radio.configured_dbm), explained
     vouched = seen is not None and seen.ceiling_dbm != radio.ceiling_dbm
-    yield "ceiling", words.dbm(radio.ceiling_dbm), line("ceiling_dbm") if vouched else source
+    yield "ceiling", wording.dbm(radio.ceiling_dbm), line("ceiling_dbm") if vouched else source
     if radio.band_mhz is None:
         return
     known = profile.radios[index]
@@ -81,7 +81,7 @@ def _radio_inputs(radio: Radio, result: Result, profile: Profile) -> Iterator[tu
     if known.certified:
         dbm, duty_percent, band_mhz = known.certified
         grant = [
-            dbm is not None and words.dbm(dbm),
+            dbm is not None and wording.dbm(dbm),
             duty_percent and f"{figure(duty_percent)} %",
             band_mhz and band_text(band_mhz),
         ]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from devcheck.exposure.rules import RULES
 from devcheck.exposure.units import band_text, figure
-from devcheck.outputs import words
+from devcheck.outputs import wording
 from devcheck.result import DISCLAIMER, Check, Radio, Result, Verdict
 from devcheck.text import printable
 
@@ -32,7 +32,7 @@ def render(result: Result, paint: Paint) -> str:
         lines += _radio(radio)
     if result.checks:
         lines += ["", *_table(result.checks, paint)]
-    advice = filter(None, map(words.advice, result.checks)) if result else ()
+    advice = filter(None, map(wording.advice, result.checks)) if result else ()
     for note in dict.fromkeys([*result.remarks, *advice, *_check_notes(result)]):
         lines += wrap(note, "- ")
     lines.append(DISCLAIMER)
@@ -40,9 +40,9 @@ def render(result: Result, paint: Paint) -> str:
     in_table = {c.reason for c in result.checks if c.verdict is Verdict.FAIL and c.rule in RULES}
     for reason in result.reasons:
         lines += [] if reason in in_table else wrap(reason, "! ")
-    for remedy in words.remedies(result):
+    for remedy in wording.remedies(result):
         lines += wrap(remedy)
-    return "\n".join([*lines, f"{paint(words.headline(result), result.verdict)}: {words.tally(result)}"])
+    return "\n".join([*lines, f"{paint(wording.headline(result), result.verdict)}: {wording.tally(result)}"])
 
 
 def _check_notes(result: Result) -> list[str]:
@@ -56,7 +56,7 @@ def _check_notes(result: Result) -> list[str]:
 
 
 def _heading(result: Result) -> list[str]:
-    lines = _field("Unit", words.identity(result.unit))
+    lines = _field("Unit", wording.identity(result.unit))
     if profile := result.profile:
         exposure = profile.exposure
         case = f"{exposure.condition} at {figure(exposure.distance_mm)} mm, {exposure.population}"
@@ -66,9 +66,9 @@ def _heading(result: Result) -> list[str]:
 
 
 def _radio(radio: Radio) -> list[str]:
-    name = words.radio_name(radio) + (f", {band_text(radio.band_mhz)}" if radio.band_mhz else "")
-    levels = f"set to {words.dbm(radio.configured_dbm)}, ceiling {words.dbm(radio.ceiling_dbm)}"
-    airtime = "" if radio.airtime_percent is None else f"; {words.airtime(radio)}"
+    name = wording.radio_name(radio) + (f", {band_text(radio.band_mhz)}" if radio.band_mhz else "")
+    levels = f"set to {wording.dbm(radio.configured_dbm)}, ceiling {wording.dbm(radio.ceiling_dbm)}"
+    airtime = "" if radio.airtime_percent is None else f"; {wording.airtime(radio)}"
     lines = _field("Radio", f"{name}: {levels}{airtime}")
     for origin in radio.origin:
         lines += _field("", origin)
@@ -80,13 +80,13 @@ def _radio(radio: Radio) -> list[str]:
         *lines,
         *_field(
             "Power",
-            f"{start}{words.dbm(radio.conducted_dbm)} conducted ({radio.conducted_basis}) "
+            f"{start}{wording.dbm(radio.conducted_dbm)} conducted ({radio.conducted_basis}) "
             f"+ {figure(radio.tune_up_db or 0)} dB tune-up",
         ),
         *_field("", f"× {duty} = {figure(radio.average_mw)} mW"),
         *_field(
             "",
-            f"with {figure(radio.antenna_gain_dbi or 0)} dBi = {words.dbm(radio.eirp_dbm)} = "
+            f"with {figure(radio.antenna_gain_dbi or 0)} dBi = {wording.dbm(radio.eirp_dbm)} = "
             f"{figure(radio.eirp_mw)} mW EIRP",
         ),
     ]
@@ -95,7 +95,13 @@ def _radio(radio: Radio) -> list[str]:
 def _table(checks: tuple[Check, ...], paint: Paint) -> list[str]:
     def cells(check: Check) -> tuple[str, ...]:
         mhz = "" if check.frequency_mhz is None else figure(check.frequency_mhz, 1)
-        return check.rule, printable(words.subject(check)), mhz, words.comparison(check), words.margin(check)
+        return (
+            check.rule,
+            printable(wording.subject(check)),
+            mhz,
+            wording.comparison(check),
+            wording.margin(check),
+        )
 
     titles = ("Check", "Radio", "MHz", "Value, limit", "Margin")
     widths = [max(map(len, column)) for column in zip(titles, *map(cells, checks), strict=True)]
@@ -113,6 +119,6 @@ def _table(checks: tuple[Check, ...], paint: Paint) -> list[str]:
         if required and not check.required:
             lines.append("Advisory, never deciding the verdict:")
         part, required = check.part, check.required
-        outcome = words.outcome(check)
+        outcome = wording.outcome(check)
         lines.append(row(cells(check)) + (paint(outcome, check.verdict) if required else outcome))
     return lines

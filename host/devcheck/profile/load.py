@@ -1,11 +1,11 @@
 """Finding and validating a profile."""
 
 import os
+from collections.abc import Collection
 from dataclasses import replace
 
 from devcheck.errors import SettingsError
 from devcheck.evidence import POWER_RANGE_DBM
-from devcheck.exposure.rules import RULES
 from devcheck.files import StrPath, read_bytes
 from devcheck.profile import model, toml
 from devcheck.profile.model import Certified, Declared, Exposure, Link, Profile, RadioProfile
@@ -19,17 +19,14 @@ def packaged(name: str) -> bytes:
     return read_bytes(os.path.join(os.path.dirname(__file__), name), "profile", 1)
 
 
-def load_profile(file_or_name: StrPath | None = None) -> Profile:
-    """Load a file or a built-in profile. With no argument: ./devcheck.toml, else the built-in one.
-
-    Raises DevcheckError.
-    """
+def find_profile(file_or_name: StrPath | None, rule_ids: Collection[str]) -> Profile:
+    """A file or a built-in profile; with neither, ./devcheck.toml, else the built-in one."""
     if file_or_name is None:
         if os.path.lexists(DEFAULT_FILE):
-            return load_profile(DEFAULT_FILE)
-        return replace(load_profile(BUILT_IN), implicit=True)
+            return find_profile(DEFAULT_FILE, rule_ids)
+        return replace(find_profile(BUILT_IN, rule_ids), implicit=True)
     if file_or_name == BUILT_IN:
-        return parse_profile(packaged(f"{BUILT_IN}.toml"), f"{BUILT_IN} (built in)")
+        return parse_profile(packaged(f"{BUILT_IN}.toml"), f"{BUILT_IN} (built in)", rule_ids)
     path = os.fspath(file_or_name)
     if not os.path.lexists(path):
         raise SettingsError(
@@ -37,10 +34,10 @@ def load_profile(file_or_name: StrPath | None = None) -> Profile:
             f"There is no profile '{path}'. Give the path of a TOML file ('devcheck init' writes one) "
             f"or the built-in name {BUILT_IN}.",
         )
-    return parse_profile(read_bytes(path, "profile", 1), path)
+    return parse_profile(read_bytes(path, "profile", 1), path, rule_ids)
 
 
-def parse_profile(data: bytes, origin: str) -> Profile:
+def parse_profile(data: bytes, origin: str, rule_ids: Collection[str]) -> Profile:
     top = toml.parse(data, origin).allow("product", "exposure", "rules", "radio", "link", "reader")
     if "firmware" in top.table("product") and "exposure" not in top:
         raise SettingsError(
@@ -48,10 +45,10 @@ def parse_profile(data: bytes, origin: str) -> Profile:
         )
     product = top.table("product").allow("name", "model", "hardware", "fcc_id")
     rules = top.table("rules").allow("required", "advisory")
-    required = rules.texts("required", RULES)
+    required = rules.texts("required", rule_ids)
     if not required:
         rules.fail("required", "is empty. Name at least one rule; 'devcheck rules' lists them.")
-    advisory = rules.texts("advisory", RULES) if "advisory" in rules else ()
+    advisory = rules.texts("advisory", rule_ids) if "advisory" in rules else ()
     hardware = product.texts("hardware") if "hardware" in product else ()
     if "hardware" in product and not hardware:
         product.fail("hardware", "is empty. List the revisions, or remove the key to accept any.")

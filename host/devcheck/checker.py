@@ -1,0 +1,112 @@
+"""What lies between a source and its Result: the profile, the unit's identity, and errors."""
+
+import functools
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from devcheck.errors import DevcheckError, DeviceError, SettingsError
+from devcheck.evidence import Evidence
+from devcheck.exposure.assess import assess
+from devcheck.exposure.expected_block import check_expected
+from devcheck.exposure.rules import RULES
+from devcheck.files import StrPath
+from devcheck.profile.load import find_profile
+from devcheck.profile.model import BAUD_RANGE, TIMEOUT_RANGE_S, Link, Profile
+from devcheck.result import Result
+from devcheck.transports.channel import Attempt
+
+ProfileLike = Profile | StrPath | None
+
+
+def load_profile(file_or_name: StrPath | None = None) -> Profile:
+    """Load a file or a built-in profile. With no argument: ./devcheck.toml, else the built-in one.
+
+    Raises DevcheckError.
+    """
+    return find_profile(file_or_name, RULES)
+
+
+def as_profile(profile: ProfileLike) -> Profile:
+    return profile if isinstance(profile, Profile) else load_profile(profile)
+
+
+def link_settings(given: Link, profile: Profile) -> Link:
+    """`given`, with the profile's [link] table where it is silent."""
+    for name, value, (low, high) in (
+        ("baud", given.baud, BAUD_RANGE),
+        ("timeout", given.timeout_s, TIMEOUT_RANGE_S),
+    ):
+        if value is not None and not low <= value <= high:
+            raise SettingsError("usage", f"The {name} must be from {low} to {high:.10g}, not {value}.")
+    if not {given.dtr, given.rts} <= {None, True, False}:
+        raise SettingsError("usage", "dtr and rts must be True or False.")
+    return profile.link._replace(
+        **{key: value for key, value in given._asdict().items() if value is not None}
+    )
+
+
+class Checker:
+    """Judges any number of units by one profile. Raises for bad settings, before a port is opened."""
+
+    def __init__(self, profile: ProfileLike, unit: str | None = None, expect: StrPath | None = None) -> None:
+        if unit is not None and not unit.strip():
+            raise SettingsError("usage", "--unit is empty. Give the serial number that must answer.")
+        self.profile, self.unit = as_profile(profile), unit
+        # Units of one build differ only in their serial number, which no rule looks at.
+        self._assess = functools.lru_cache(64)(functools.partial(assess, profile=self.profile))
+        self._lock = threading.Lock()
+        self.expected: Sequence[Evidence] = ()
+        if expect is not None:
+            from devcheck.sources.images.read import read_image
+
+            self.expected = read_image(expect)
+
+    def read(self, source: str, attempt: Attempt, read: Callable[[], Evidence]) -> Result:
+        """The result of a live read, whether or not that succeeds."""
+        try:
+            evidence = read()
+        except DevcheckError as error:
+            return self.unread(source, error, attempt.tail)
+        return self.result(source, [evidence])
+
+    def unread(self, source: str, error: DevcheckError, heard: bytes = b"") -> Result:
+        """The result of an attempt that gave no Evidence."""
+        return Result(source, error=error, profile=self.profile, raw=heard)
+
+    def result(self, source: str, parts: Sequence[Evidence]) -> Result:
+        """Every part must pass."""
+        with self._lock:  # or fixtures that answer together would each work out the same result
+            results = [replace(self._assess(_anonymous(e)), unit=e.unit, raw=e.raw) for e in parts]
+        shown = next((result for result in results if not result), results[0])
+        result = replace(
+            shown,
+            source=source,
+            radios=tuple(radio for result in results for radio in result.radios),
+            checks=tuple(check for result in results for check in result.checks),
+            gaps=tuple(dict.fromkeys(gap for result in results for gap in result.gaps)),
+            remarks=tuple(dict.fromkeys(remark for result in results for remark in result.remarks)),
+            evidence=tuple(parts),
+        )
+        if self.expected:
+            checks = sorted(
+                [*result.checks, check_expected(parts[0], self.expected)], key=lambda c: not c.required
+            )
+            evidence = replace(parts[0], hashes=self.expected[0].hashes)
+            result = replace(result, checks=tuple(checks), evidence=(evidence,))
+        return result if self.unit is None else identified(result, self.unit)
+
+
+def _anonymous(evidence: Evidence) -> Evidence:
+    return replace(evidence, unit=replace(evidence.unit, serial=None), raw=b"", requests=None)
+
+
+def identified(result: Result, serial: str) -> Result:
+    """`result` if it is that of the unit with this serial number, else an error with no checks."""
+    if result.error or result.unit.serial == serial:
+        return result
+    found = "gives no serial number" if result.unit.serial is None else f"is {result.unit.serial}"
+    message = f"Expected unit {serial}, but the unit on {result.source} {found}. Check its label and fixture."
+    return replace(
+        result, radios=(), checks=(), gaps=(), remarks=(), error=DeviceError("wrong-unit", message)
+    )

@@ -1,0 +1,1 @@
+"""The production line: a pure state machine, and the thin loop that feeds it."""

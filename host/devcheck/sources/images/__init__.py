@@ -1,0 +1,1 @@
+"""Firmware files: their containers, and the configuration blocks inside."""

@@ -1,1 +1,0 @@
-"""Reading devices in the formats that a profile's [reader] describes."""

@@ -1,0 +1,1 @@
+"""All that is known of each SDK, in one place per SDK."""

@@ -1,0 +1,1 @@
+"""A live unit, asked by the devcheck protocol or as the profile's [reader] describes."""

@@ -1,1 +1,0 @@
-"""The production line and its records."""

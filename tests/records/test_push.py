@@ -1,0 +1,119 @@
+"""devcheck records push, against a real PostgreSQL server on loopback."""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+
+import psycopg
+import pytest
+from test_records import attempt
+
+from support import COMMAND, process, records, run, run_json, wait_for
+
+PASSWORD = "s3cret-Pw"
+
+
+@pytest.fixture(scope="module")
+def server():
+    programs = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
+    if programs is None:
+        pytest.skip("needs the Debian package postgresql")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with tempfile.TemporaryDirectory() as folder:
+        user = {"user": "postgres"} if os.geteuid() == 0 else {}  # the server refuses to run as root
+        Path(folder, "password").write_text(PASSWORD)
+        if user:
+            shutil.chown(folder, "postgres")
+        setup = [
+            programs,
+            "-D",
+            "data",
+            "-U",
+            "line",
+            "-A",
+            "scram-sha-256",
+            "--pwfile=password",
+            "-E",
+            "UTF8",
+            "--locale=C",
+            "-N",
+        ]
+        subprocess.run(setup, cwd=folder, check=True, **user)
+        url = f"postgresql://line:{PASSWORD}@127.0.0.1:{port}/postgres"
+        with process(
+            [programs.with_name("postgres"), "-D", "data", "-h", "127.0.0.1", "-p", port, "-k", ""],
+            cwd=folder,
+            **user,
+        ):
+            ready = [programs.with_name("pg_isready"), "-q", "-h", "127.0.0.1", "-p", str(port)]
+            wait_for(lambda: subprocess.run(ready, check=False).returncode == 0)
+            yield url
+
+
+@pytest.fixture
+def database(server):
+    with psycopg.connect(server, autocommit=True) as connection:
+        connection.execute("DROP TABLE IF EXISTS devcheck_records")
+        yield connection
+
+
+def fill(count):
+    attempt("A")
+    [record] = records()
+    for number in range(1, count):
+        Path(f"records/{number}.json").write_text(json.dumps(record | {"id": f"id{number}"}))
+
+
+def count(database):
+    if database.execute("SELECT to_regclass('devcheck_records')").fetchone() == (None,):
+        return 0
+    return database.execute("SELECT count(*) FROM devcheck_records").fetchone()[0]
+
+
+def test_a_record_arrives_whole_and_once(server, database):
+    attempt("'); DROP TABLE devcheck_records; --", operator="a\0b")
+    for added in (1, 0):
+        document = run_json("records", "push", server, "--records", "records")
+        assert (document["exit"], document["added"], document["present"]) == (0, added, 1 - added)
+    [record] = records()
+    assert database.execute("SELECT serial, record FROM devcheck_records").fetchall() == [
+        (record["unit"]["serial"], record)
+    ]
+
+
+def test_several_stations_at_once(server, database):
+    fill(1200)
+    command = [*COMMAND, "records", "push", server, "--records", "records", "--json"]
+    children = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(4)]
+    assert sum(json.loads(child.communicate()[0])["added"] for child in children) == count(database) == 1200
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_push_is_finished_by_the_next(server, database, number):
+    fill(4000)
+    with process([*COMMAND, "records", "push", server, "--records", "records"]) as child:
+        wait_for(lambda: count(database))
+        child.send_signal(number)
+        assert child.wait() in (130, -signal.SIGKILL)
+    assert run("records", "push", server, "--records", "records").returncode == 0
+    assert count(database) == 4000
+
+
+def test_the_password_is_never_printed(server):
+    attempt("A")
+    for arguments, code in (
+        ([server.replace("line:", "nobody:")], 3),
+        ([server + "_absent"], 3),
+        ([server.replace("-Pw", "%zz")], 2),
+        ([server.replace("line:", "line:a@")], 2),
+        ([server.replace("postgresql:", "mysql:")], 2),
+        (["extra", server], 2),
+    ):
+        done = run("records", "push", *arguments, "--records", "records", "--json")
+        assert (done.returncode, "s3cret" in done.stdout + done.stderr) == (code, False)
