@@ -36,6 +36,6 @@ def test_the_profile_example_loads():
 def test_every_error_code_is_explained():
     source = "".join(path.read_text() for path in (ROOT / "host").rglob("*.py"))
     codes = set(re.findall(r'(?:Error|__init__)\(\s*"([a-z-]+)",|"(ble-[a-z-]+)"', source))
-    page = (ROOT / "docs/troubleshooting.md").read_text()
+    page = "".join(page.read_text() for page in PAGES)
     assert len(codes) > 30
     assert [code for code in map("".join, codes) if f"`{code}`" not in page] == []

@@ -7,7 +7,7 @@ from dataclasses import replace
 from devcheck.errors import SettingsError
 from devcheck.evidence import POWER_RANGE_DBM
 from devcheck.files import StrPath, read_bytes
-from devcheck.profile import model, toml
+from devcheck.profile import model, pattern, toml
 from devcheck.profile.model import Certified, Declared, Exposure, Link, Profile, RadioProfile
 from devcheck.profile.toml import Table
 
@@ -38,12 +38,12 @@ def find_profile(file_or_name: StrPath | None, rule_ids: Collection[str]) -> Pro
 
 
 def parse_profile(data: bytes, origin: str, rule_ids: Collection[str]) -> Profile:
-    top = toml.parse(data, origin).allow("product", "exposure", "rules", "radio", "link", "reader")
+    top = toml.parse(data, origin).allow("product", "exposure", "rules", "radio", "link", "reader", "build")
     if "firmware" in top.table("product") and "exposure" not in top:
         raise SettingsError(
             "profile", f"{origin} is a radio configuration, not a profile. 'devcheck init' writes a profile."
         )
-    product = top.table("product").allow("name", "model", "hardware", "fcc_id")
+    product = top.table("product").allow("name", "model", "hardware", "fcc_id", "serial_pattern")
     rules = top.table("rules").allow("required", "advisory")
     required = rules.texts("required", rule_ids)
     if not required:
@@ -67,12 +67,15 @@ def parse_profile(data: bytes, origin: str, rule_ids: Collection[str]) -> Profil
                 "reader.radio",
                 f'is "{reader.radio}", but no [[radio]] has that name. Set it to the one read.',
             )
+    serial_pattern = product.optional_text("serial_pattern")
     return Profile(
         origin=origin,
         name=product.text("name"),
         model=product.optional_text("model"),
         hardware=hardware,
         fcc_id=product.optional_text("fcc_id"),
+        serial_pattern=serial_pattern and pattern.checked(product, "serial_pattern", serial_pattern),
+        reviewed=top.table("build").allow("reviewed").texts("reviewed") if "build" in top else (),
         exposure=_exposure(top.table("exposure")),
         required=required,
         advisory=tuple(rule for rule in advisory if rule not in required),

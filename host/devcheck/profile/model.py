@@ -70,6 +70,8 @@ class Profile:
     model: str | None = None
     hardware: tuple[str, ...] = ()
     fcc_id: str | None = None
+    serial_pattern: str | None = None
+    reviewed: tuple[str, ...] = ()  # settings of a build, as NAME or NAME=VALUE
     link: Link = Link()
     reader: "Reader | None" = None
     data: bytes = b""  # the file as it was read
