@@ -4,7 +4,7 @@ import click
 
 from devcheck.checker import Checker
 from devcheck.cli import options
-from devcheck.cli.deliver import deliver
+from devcheck.cli.deliver import Delivery, deliver
 from devcheck.exposure.rules import CURRENT, RULES
 from devcheck.profile.model import CONDITIONS, POPULATIONS, Exposure
 from devcheck.result import Result
@@ -41,14 +41,18 @@ Examples:
 @options.report
 def assess(
     *,
+    power: str,
+    gain: str,
+    freq: str,
     distance: str,
+    duty: str,
+    tune_up: str,
     condition: str,
     population: str,
     interpolate_distance: bool,
     rules: tuple[str, ...],
     as_json: bool,
     report: str | None,
-    **figures: str,
 ) -> int:
     """Assess typed figures, with no device.
 
@@ -59,7 +63,7 @@ def assess(
         exposure = Exposure(
             quantity(DISTANCE, distance), condition, population, "enforced", interpolate_distance
         )
-        evidence, profile = typed_case(**figures, exposure=exposure, rules=rules)
+        evidence, profile = typed_case(power, gain, freq, duty, tune_up, exposure, rules)
         return Checker(profile).result(profile.origin, [evidence])
 
-    return deliver(check, {"as_json": as_json, "report": report})
+    return deliver(check, Delivery(as_json=as_json, report=report))

@@ -1,55 +1,67 @@
 """The main job: choosing the one source and checking it."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 from devcheck import api
 from devcheck.checker import as_profile
 from devcheck.cli import console
 from devcheck.errors import SettingsError
+from devcheck.profile.model import Link, Profile
 from devcheck.result import Result
 
-_SOURCES = ("port", "ble", "image", "build", "demo")
 _FROM_ENVIRONMENT = ("port", "ble")
 
 
-def _source(options: Mapping[str, Any]) -> tuple[str, Any]:
-    given = {name: options[name] for name in _SOURCES if options[name] not in (None, False)}
+class Sources(NamedTuple):
+    """Each as its flag gave it. Exactly one must be there."""
+
+    port: str | None
+    ble: str | None
+    image: str | None
+    build: str | None
+    demo: bool
+
+
+def _chosen(sources: Sources) -> tuple[str, str]:
+    given = {name: str(value) for name, value in sources._asdict().items() if value not in (None, False)}
     given = given or {
         name: value for name in _FROM_ENVIRONMENT if (value := os.environ.get(f"DEVCHECK_{name.upper()}"))
     }
     if len(given) != 1:
         found = f"not {' and '.join(f'--{name}' for name in given)}" if given else "such as --demo to try it"
-        raise SettingsError(
-            "usage",
-            f"Give one of {', '.join(f'--{name}' for name in _SOURCES)}, {found}. See 'devcheck --help'.",
-        )
+        flags = ", ".join(f"--{name}" for name in Sources._fields)
+        raise SettingsError("usage", f"Give one of {flags}, {found}. See 'devcheck --help'.")
     return given.popitem()
 
 
-def run_check(options: Mapping[str, Any]) -> Result:
-    kind, target = _source(options)
-    profile = as_profile(options["profile"])
+def run_check(
+    sources: Sources, *, profile: str | None, unit: str | None, expect: str | None, link: Link, trace: bool
+) -> Result:
+    kind, target = _chosen(sources)
+    loaded = as_profile(profile)
     if kind in ("image", "build"):
-        if options["unit"] is not None or options["expect"] is not None:
+        if unit is not None or expect is not None:
             raise SettingsError(
                 "usage", f"--unit and --expect need a unit to read; they do not go with --{kind}."
             )
-        return (api.check_image if kind == "image" else api.check_build)(target, profile=profile)
-    live = {
-        "expect": options["expect"],
-        "unit": options["unit"] if options["unit"] is not None else os.environ.get("DEVCHECK_UNIT") or None,
-        "timeout_s": options["timeout_s"],
-        "trace": console.trace if options["trace"] else None,
-    }
+        return (api.check_image if kind == "image" else api.check_build)(target, profile=loaded)
+    serial = unit if unit is not None else os.environ.get("DEVCHECK_UNIT") or None
+    tracer = console.trace if trace else None
     if kind == "ble":
-        return api.check_ble(target, profile=profile, **live)
-    wired = live | {name: options[name] for name in ("baud", "dtr", "rts")}
+        return api.check_ble(
+            target, profile=loaded, unit=serial, expect=expect, timeout_s=link.timeout_s, trace=tracer
+        )
+
+    def on_port(port: str, profile: Profile) -> Result:
+        return api.check_port(
+            port, profile=profile, unit=serial, expect=expect, trace=tracer, **link._asdict()
+        )
+
     if kind == "demo":
         from devcheck.simulator import SimulatedUnit, serving
 
         with serving(SimulatedUnit()) as port:
-            return api.check_port(port, profile=replace(profile, reader=None), **wired)
-    return api.check_port(target, profile=profile, **wired)
+            return on_port(port, replace(loaded, reader=None))
+    return on_port(target, loaded)

@@ -2,8 +2,8 @@
 
 import importlib
 import os
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from devcheck.cli import console
 from devcheck.errors import DevcheckError, Interrupted, SettingsError, StationError, internal_error
@@ -16,9 +16,25 @@ from devcheck.text import printable
 _FILES = {"junit": ("junit", "JUnit file"), "report": ("html", "report")}  # option: module and name
 
 
-def deliver(check: Callable[[], Result], options: Mapping[str, Any]) -> int:
+class Delivery(NamedTuple):
+    """Where a result goes, as the flags of these names say."""
+
+    as_json: bool = False
+    quiet: bool = False
+    trace: bool = False
+    junit: str | None = None
+    report: str | None = None
+    records: str | None = None
+    station: str | None = None
+    operator: str | None = None
+    lot: str | None = None
+    unit: str | None = None
+
+
+def deliver(check: Callable[[], Result], to: Delivery, inputs: Sequence[str | None] = ()) -> int:
     """Run the check and give the exit code. Even an error replaces the files of an earlier run."""
-    _refuse_to_overwrite_inputs(options)
+    files = {key: path for key, path in (("junit", to.junit), ("report", to.report)) if path is not None}
+    _refuse_to_overwrite(inputs, files)
     try:
         result = check()
     except KeyboardInterrupt:
@@ -26,42 +42,37 @@ def deliver(check: Callable[[], Result], options: Mapping[str, Any]) -> int:
     except DevcheckError as error:
         result = Result(error=error)
     except Exception as bug:
-        console.trace_exception(bug, wanted=options.get("trace", False))
+        console.trace_exception(bug, wanted=to.trace)
         result = Result(error=internal_error(bug))
-    result = _write_files(result, options)
-    if options.get("records") is not None and not isinstance(result.error, SettingsError):
+    result = _write_files(result, files)
+    if to.records is not None and not isinstance(result.error, SettingsError):
         from devcheck.records.write import Context, saved
 
-        context = Context(options["station"], options["operator"], options["lot"], options["unit"])
-        result = saved(result, options["records"], context)
+        result = saved(result, to.records, Context(to.station, to.operator, to.lot, to.unit))
         if result.record_path is None:
-            _write_files(result, options)
-    show(result, as_json=options["as_json"], quiet=options.get("quiet", False))
+            _write_files(result, files)
+    show(result, as_json=to.as_json, quiet=to.quiet)
     return result.exit_code
 
 
-def _refuse_to_overwrite_inputs(options: Mapping[str, Any]) -> None:
-    taken = {os.path.realpath(DEFAULT_FILE): "profile"}
-    for key in ("profile", "port", "image", "build", "expect", *_FILES):
-        if (
-            (path := options.get(key))
-            and taken.setdefault(os.path.realpath(path), key) != key
-            and key in _FILES
-        ):
+def _refuse_to_overwrite(inputs: Sequence[str | None], files: dict[str, str]) -> None:
+    taken = {os.path.realpath(path) for path in (DEFAULT_FILE, *inputs) if path}
+    for key, path in files.items():
+        if path and os.path.realpath(path) in taken:
             raise SettingsError(
                 "usage", f"--{key} would overwrite {path}, which is also in use. Choose another name."
             )
+        taken.add(os.path.realpath(path))
 
 
-def _write_files(result: Result, options: Mapping[str, Any]) -> Result:
+def _write_files(result: Result, files: dict[str, str]) -> Result:
     """If one file fails, the others are written again, so that none is left saying PASS."""
-    wanted = [(options[key], *how) for key, how in _FILES.items() if options.get(key) is not None]
-    for path, module, name in wanted:
+    for key, path in files.items():
+        module, name = _FILES[key]
         try:
             write_whole(path, [importlib.import_module(f"devcheck.outputs.{module}").render(result)], name)
         except StationError as error:
-            others = {key: options[key] for key in _FILES if options.get(key) not in (None, path)}
-            return _write_files(result.spoilt(error), others)
+            return _write_files(result.spoilt(error), {k: p for k, p in files.items() if k != key})
     return result
 
 

@@ -3,15 +3,16 @@
 import contextlib
 import importlib
 import re
-from typing import Any
+from functools import partial
 
 import click
 from click.core import ParameterSource
 
 from devcheck.cli import console, options
-from devcheck.cli.check import run_check
-from devcheck.cli.deliver import deliver, show
+from devcheck.cli.check import Sources, run_check
+from devcheck.cli.deliver import Delivery, deliver, show
 from devcheck.errors import DevcheckError, Interrupted, SettingsError, StationError, internal_error
+from devcheck.profile.model import Link
 from devcheck.result import Result
 from devcheck.version import __version__
 
@@ -80,13 +81,43 @@ class _Group(click.Group):
 @click.option("-q", "--quiet", is_flag=True, help="Print the verdict's line only.")
 @click.version_option(__version__, message="devcheck %(version)s")
 @click.pass_context
-def cli(context: click.Context, /, **given: Any) -> int | None:
+def cli(
+    context: click.Context,
+    /,
+    *,
+    port: str | None,
+    ble: str | None,
+    image: str | None,
+    build: str | None,
+    demo: bool,
+    profile: str | None,
+    unit: str | None,
+    expect: str | None,
+    baud: int | None,
+    timeout_s: float | None,
+    dtr: bool | None,
+    rts: bool | None,
+    as_json: bool,
+    junit: str | None,
+    report: str | None,
+    records: str | None,
+    station: str | None,
+    operator: str | None,
+    lot: str | None,
+    trace: bool,
+    quiet: bool,
+) -> int | None:
     """Check that a radio's firmware configuration still meets the RF-exposure exemptions."""
-    if context.invoked_subcommand is None:
-        return deliver(lambda: run_check(given), given)
-    if any(context.get_parameter_source(name) is ParameterSource.COMMANDLINE for name in given):
-        raise click.UsageError(f"Options of '{context.invoked_subcommand}' go after its name.")
-    return None
+    if context.invoked_subcommand is not None:
+        if any(context.get_parameter_source(name) is ParameterSource.COMMANDLINE for name in context.params):
+            raise click.UsageError(f"Options of '{context.invoked_subcommand}' go after its name.")
+        return None
+    sources, link = Sources(port, ble, image, build, demo), Link(baud, timeout_s, dtr, rts)
+    return deliver(
+        partial(run_check, sources, profile=profile, unit=unit, expect=expect, link=link, trace=trace),
+        Delivery(as_json, quiet, trace, junit, report, records, station, operator, lot, unit),
+        inputs=(profile, port, image, build, expect),
+    )
 
 
 def run(arguments: list[str]) -> int:

@@ -19,7 +19,17 @@ from devcheck.sources.typed import DUTY, POWER, quantity
 @click.option("--hardware", default="V04", metavar="REV", show_default=True)
 @click.option("--firmware", default="2", metavar="VERSION", show_default=True)
 @click.option("--tcp", is_flag=True, help="Serve a loopback socket, as on Windows, instead of a pty.")
-def simulate(power: str, live_power: str | None, duty: str | None, tcp: bool, **identity: str) -> None:
+def simulate(
+    *,
+    power: str,
+    live_power: str | None,
+    duty: str | None,
+    serial: str,
+    model: str,
+    hardware: str,
+    firmware: str,
+    tcp: bool,
+) -> None:
     """Serve a simulated unit until stopped.
 
     The first line printed is the port to connect to.
@@ -30,7 +40,10 @@ def simulate(power: str, live_power: str | None, duty: str | None, tcp: bool, **
         if live_power is None
         else quantity(POWER._replace(flag="--live-power"), live_power),
         duty_percent=None if duty is None else quantity(DUTY, duty),
-        **identity,
+        serial=serial,
+        model=model,
+        hardware=hardware,
+        firmware=firmware,
     )
     with serving(unit, tcp=tcp) as port, contextlib.suppress(KeyboardInterrupt):
         console.out(port)
