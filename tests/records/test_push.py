@@ -70,6 +70,23 @@ def fill(count):
         Path(f"records/{number}.json").write_text(json.dumps(record | {"id": f"id{number}"}))
 
 
+@pytest.mark.parametrize("env", [{}, {"PGCLIENTENCODING": "UTF8"}])
+def test_one_odd_record_never_blocks_a_push(server, database, env):
+    database.execute("DROP DATABASE IF EXISTS legacy")
+    database.execute("CREATE DATABASE legacy ENCODING 'WIN1252' TEMPLATE template0")
+    url = server.removesuffix("postgres") + "legacy"
+    for operator in ("Łukasz", "Zoë", "a\0\udc80"):
+        attempt("A", operator=operator)
+    for name, change in {"day": {"time": "2026-02-31T00:00:00.000000Z"}, "nan": {"x": float("nan")}}.items():
+        Path(f"records/{name}.json").write_text(json.dumps(records()[0] | {"id": name} | change))
+    done = run("records", "push", url, "--records", "records", env=env)
+    assert (done.returncode, "day.json" in done.stderr, "nan.json" in done.stderr) == (3, True, True)
+    with psycopg.connect(url, client_encoding="UTF8") as legacy:
+        rows = legacy.execute("SELECT operator, record FROM devcheck_records ORDER BY time").fetchall()
+    assert [operator for operator, _ in rows] == [r"\u0141ukasz", "Zoë", r"a\x00\udc80"]
+    assert rows[0][1]["operator"] == "Łukasz"
+
+
 def count(database):
     if database.execute("SELECT to_regclass('devcheck_records')").fetchone() == (None,):
         return 0

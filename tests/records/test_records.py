@@ -49,7 +49,9 @@ def test_a_record_that_cannot_be_saved_is_never_a_pass():
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
 
-    done = run("--demo", "--records", "records", "--junit", "junit.xml", preexec_fn=small_disk)
+    done = run(
+        "--demo", "--records", "records", "--junit", "junit.xml", preexec_fn=small_disk, env={"HOME": "home"}
+    )
     assert (done.returncode, done.stdout, list(Path("records").iterdir())) == (3, "", [])
     assert 'errors="1"' in Path("junit.xml").read_text()
     assert not attempt("A", folder="junit.xml")

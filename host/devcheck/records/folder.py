@@ -1,9 +1,12 @@
 """Reading a folder of records, one at a time."""
 
+import contextlib
+import datetime
 import json
 import math
 import os
 import re
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -22,6 +25,7 @@ _TIME = re.compile(
 _VERDICTS = tuple(verdict.value for verdict in Verdict)
 _TEXT = (str, type(None))
 _MAX_RECORD_MIB = 8
+_WRITING_S = 60  # a younger unfinished file may belong to a check that is still running
 
 
 class Archive:
@@ -38,7 +42,9 @@ class Archive:
     def __iter__(self) -> Iterator[Record]:
         seen: set[int] = set()
         files = record_files(
-            self._folder, lambda error: self.damaged.append((error.filename, str(error.strerror)))
+            self._folder,
+            lambda error: self.damaged.append((error.filename, str(error.strerror))),
+            self._unfinished,
         )
         for count, (parent, name) in enumerate(files):
             if count % 500 == 0:
@@ -54,13 +60,31 @@ class Archive:
                 seen.add(key)
                 yield record
 
+    def _unfinished(self, path: str) -> None:
+        with contextlib.suppress(OSError):
+            if time.time() - os.path.getmtime(path) > _WRITING_S:
+                self.damaged.append((path, "its saving was never finished; retest that unit, and delete it"))
+
 
 def _load(data: bytes) -> Any:
     """orjson is several times faster; json also takes a byte-order mark and lone surrogates."""
     try:
         return orjson.loads(data)
     except ValueError:
-        return json.loads(data)
+        return json.loads(data, parse_float=_finite, parse_constant=_finite)
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(text)
+    return number
+
+
+def _is_time(text: str) -> bool:
+    try:
+        return bool(_TIME.fullmatch(text) and datetime.date.fromisoformat(text[:10]))
+    except ValueError:  # such as 31 February
+        return False
 
 
 def _parse(data: bytes) -> Record:
@@ -94,7 +118,7 @@ def _is_sound(record: Record) -> bool:
         and all(number is None or math.isfinite(number) for number in numbers)
         and isinstance(record["simulated"], bool)
         and record["retest"] in (None, True, False)
-        and _TIME.fullmatch(record["time"]) is not None
+        and _is_time(record["time"])
         and record["verdict"] in _VERDICTS
         and (record["verdict"] != "pass" or (required == {"pass"} and record["error"] is None))
     )

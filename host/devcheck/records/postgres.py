@@ -52,10 +52,12 @@ def push(records: Iterable[Record], url: str) -> tuple[int, int]:
     } | given
     added = total = 0
     try:
-        with psycopg.connect(autocommit=True, **settings) as connection:
+        # Prepared statements would break behind an older PgBouncer.
+        with psycopg.connect(autocommit=True, prepare_threshold=None, **settings) as connection:
             connection.execute("SET statement_timeout = '60s'")
             _ensure_table(connection)
-            rows = map(_row, records)
+            encoding = _use_server_encoding(connection)
+            rows = (_row(record, encoding) for record in records)
             # Every station takes its row locks in the same order, so none can deadlock with another.
             while batch := sorted(itertools.islice(rows, _BATCH), key=lambda row: row[0]):
                 with connection.transaction(), connection.cursor() as cursor:
@@ -74,6 +76,15 @@ def push(records: Iterable[Record], url: str) -> tuple[int, int]:
     return added, total - added
 
 
+def _use_server_encoding(connection: "psycopg.Connection[Any]") -> str:
+    """Python's name for the encoding that text must fit into."""
+    if connection.info.parameter_status("server_encoding") == "SQL_ASCII":  # it stores any bytes
+        connection.execute("SET client_encoding = 'UTF8'")
+    else:
+        connection.execute("SELECT set_config('client_encoding', current_setting('server_encoding'), false)")
+    return connection.info.encoding
+
+
 def _ensure_table(connection: "psycopg.Connection[Any]") -> None:
     """Looks first, so that a role that may only insert can push."""
     if connection.execute("SELECT to_regclass('devcheck_records')").fetchone() == (None,):
@@ -82,8 +93,12 @@ def _ensure_table(connection: "psycopg.Connection[Any]") -> None:
             connection.execute(_CREATE)
 
 
-def _row(record: Record) -> tuple[Any, ...]:
+def _row(record: Record, encoding: str) -> tuple[Any, ...]:
     """Keyed by content, so that a record that was edited arrives as a second row instead of vanishing."""
+
+    def column(text: str) -> str:
+        return printable(text).encode(encoding, "backslashreplace").decode(encoding)
+
     document = json.dumps(record, sort_keys=True)
     texts = (
         record["unit"]["serial"],
@@ -94,10 +109,10 @@ def _row(record: Record) -> tuple[Any, ...]:
     )
     return (
         hashlib.sha256(document.encode()).hexdigest(),
-        printable(record["id"]),
+        column(record["id"]),
         record["time"],
         record["verdict"],
         record["simulated"],
-        *(text and printable(text) for text in texts),
+        *(text and column(text) for text in texts),
         document,
     )

@@ -1,6 +1,5 @@
 """Writing the record of an attempt: whole, synced, and never over another."""
 
-import contextlib
 import datetime
 import hashlib
 import json
@@ -14,10 +13,13 @@ from typing import Any, NamedTuple
 
 from devcheck.errors import StationError
 from devcheck.files import StrPath, decode_text
+from devcheck.records.disk import prepare as prepare
+from devcheck.records.disk import remove, write_new
 from devcheck.result import Result
 from devcheck.version import __version__
 
 RECORD_FORMAT = 1
+SPARE_FOLDER = "devcheck-unsaved-records"
 
 
 class Context(NamedTuple):
@@ -31,15 +33,39 @@ class Context(NamedTuple):
 
 
 def saved(result: Result, folder: StrPath, context: Context) -> Result:
+    """The result with its `record_path`; or else an error, whose record is kept on this computer."""
+    try:
+        return replace(result, record_path=_write(result, folder, context))
+    except (OSError, ValueError) as error:
+        cause = error
+    # A unit that is shown as an error must have no record that says pass. Any other verdict stands.
+    kept = result.spoilt(not_saved(folder, cause)) if result else result
+    for place in (os.curdir, os.path.expanduser("~")):
+        try:
+            path = _write(kept, os.path.abspath(os.path.join(place, SPARE_FOLDER)), context)
+        except (OSError, ValueError):
+            continue
+        where = f" This attempt's record is kept as '{path}'; move it into that folder once it works."
+        return result.spoilt(StationError("not-saved", not_saved(folder, cause).message + where))
+    return result.spoilt(not_saved(folder, cause))
+
+
+def _write(result: Result, folder: StrPath, context: Context) -> str:
     now = datetime.datetime.now(datetime.UTC)
     record = _document(result, context, now)
     name = f"{now:%Y%m%dT%H%M%S.%f}Z_{serial_key(result)}_{record['id']}.json"
+    write_new(folder, name, json.dumps(record, allow_nan=False).encode() + b"\n")
+    return os.path.join(folder, name)
+
+
+def probe(folder: StrPath) -> None:
+    """Raises StationError unless a file can be saved there in the way that a record is."""
+    name = f".probe-{os.urandom(8).hex()}"
     try:
-        prepare(folder)
-        _write_new(os.fspath(folder), name, json.dumps(record, allow_nan=False).encode() + b"\n")
+        write_new(folder, name, bytes(8192))
     except (OSError, ValueError) as error:
-        return result.spoilt(not_saved(folder, error))
-    return replace(result, record_path=os.path.join(folder, name))
+        raise not_saved(folder, error) from error
+    remove(os.path.join(folder, name))
 
 
 def not_saved(folder: StrPath, error: Exception) -> StationError:
@@ -61,14 +87,22 @@ def serial_key(result: Result) -> str:
     return key + (".sim" if result.simulated else "")
 
 
-def record_files(folder: str, unreadable: Callable[[OSError], None]) -> Iterator[tuple[str, str]]:
-    """Folder and name of each record, in subfolders too; within a folder, oldest first."""
+def record_files(
+    folder: str, unreadable: Callable[[OSError], None], unfinished: Callable[[str], None] = lambda _: None
+) -> Iterator[tuple[str, str]]:
+    """Folder and name of each record, in subfolders too; within a folder, oldest first.
+
+    `unfinished` gets the path of each record that has not been given its final name.
+    """
     for parent, folders, names in os.walk(folder, onerror=unreadable):
         folders.sort()
-        names.sort()
-        yield from (
-            (parent, name) for name in names if name.lower().endswith(".json") and not name.startswith("._")
-        )
+        for name in sorted(names):
+            if name.startswith("._"):  # macOS keeps a file's attributes under such a name
+                continue
+            if name.lower().endswith(".json"):
+                yield parent, name
+            elif name.startswith(".") and name.endswith(".json.tmp"):
+                unfinished(os.path.join(parent, name))
 
 
 def _document(result: Result, context: Context, now: datetime.datetime) -> dict[str, Any]:
@@ -94,62 +128,3 @@ def _host_name() -> str:
     import platform
 
     return platform.node()
-
-
-def prepare(folder: StrPath) -> None:
-    """Make the folder, durably. Raises OSError."""
-    if not os.path.isdir(folder):
-        parent = os.path.dirname(os.path.abspath(folder))
-        prepare(parent)
-        os.makedirs(folder, exist_ok=True)
-        _sync_folder(parent)
-
-
-def _sync_folder(folder: str) -> None:
-    if sys.platform != "win32":  # where a folder cannot be opened
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-
-
-def _write_new(folder: str, name: str, data: bytes) -> None:
-    """The name appears only once the content is on disk."""
-    path = os.path.join(folder, name)
-    if not _write_unnamed(folder, name, data):
-        staged = os.path.join(folder, f".{name}.tmp")
-        try:
-            with open(staged, "xb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            if os.path.lexists(path):
-                raise FileExistsError(f"{name} exists")
-            os.rename(staged, path)
-        finally:
-            with contextlib.suppress(FileNotFoundError):
-                os.unlink(staged)
-    try:
-        _sync_folder(folder)
-    except OSError:
-        os.unlink(path)  # the attempt will be shown as an error, so no record may say otherwise
-        raise
-
-
-def _write_unnamed(folder: str, name: str, data: bytes) -> bool:
-    """On Linux a file can be written before it has any name, so that even a kill leaves nothing behind."""
-    if sys.platform != "linux":
-        return False
-    try:
-        with contextlib.ExitStack() as stack:
-            directory = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, directory)
-            file = stack.enter_context(open(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb"))
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-            os.link(f"/proc/self/fd/{file.fileno()}", name, dst_dir_fd=directory)
-    except OSError:  # not every file system can; a real fault shows again the other way
-        return False
-    return True
