@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import os
 import stat
+import time
 from collections.abc import Iterable
 
 from devcheck.errors import SettingsError, StationError
@@ -49,20 +50,26 @@ def decode_text(data: bytes, name: str) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
-def write_whole(path: StrPath, parts: Iterable[str], what: str) -> None:
-    """Replace `path` in one step, so that no reader sees half a file."""
+def write_whole(path: StrPath, parts: Iterable[str], what: str, *, trial: bool = False) -> None:
+    """Replace `path` in one step, so that no reader sees half a file. A trial leaves the file empty."""
     data = (part.encode("utf-8", "backslashreplace") for part in parts)
     target = os.path.realpath(path)
     staged = f"{target}.{os.urandom(4).hex()}.tmp"
     try:
         if os.path.exists(path) and not os.path.isfile(path):  # such as /dev/stdout: never replace it
-            with open(path, "wb") as file:
-                file.writelines(data)
+            if not trial:
+                with open(path, "wb") as file:
+                    file.writelines(data)
+            elif not stat.S_ISFIFO(os.stat(path).st_mode):  # closing a pipe would end it for its reader
+                with open(path, "wb", buffering=0) as device:
+                    device.write(b"")
             return
         os.makedirs(os.path.dirname(target), exist_ok=True)
         with open(staged, "xb") as file:
             file.writelines(data)
-        os.replace(staged, target)
+            if trial:
+                file.truncate(0)
+        _replace(staged, target)
     except OSError as error:
         raise StationError(
             "not-saved",
@@ -71,3 +78,12 @@ def write_whole(path: StrPath, parts: Iterable[str], what: str) -> None:
     finally:
         with contextlib.suppress(OSError):
             os.unlink(staged)
+
+
+def _replace(staged: str, target: str) -> None:
+    """On Windows a virus scanner may hold either file for a moment."""
+    for pause_s in (0.05, 0.2, 0.8):
+        with contextlib.suppress(PermissionError):
+            return os.replace(staged, target)
+        time.sleep(pause_s)
+    return os.replace(staged, target)

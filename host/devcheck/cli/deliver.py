@@ -1,11 +1,12 @@
 """Handing a Result to the user: first everything that is saved, then what is shown."""
 
+import contextlib
 import importlib
 import os
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from devcheck.cli import console
+from devcheck.cli import console, earlier
 from devcheck.errors import DevcheckError, Interrupted, SettingsError, StationError, internal_error
 from devcheck.files import write_whole
 from devcheck.outputs import wording
@@ -44,13 +45,13 @@ def deliver(check: Callable[[], Result], to: Delivery, inputs: Sequence[str | No
     except Exception as bug:
         console.trace_exception(bug, wanted=to.trace)
         result = Result(error=internal_error(bug))
-    result = _write_files(result, files)
     if to.records is not None and not isinstance(result.error, SettingsError):
         from devcheck.records.write import Context, saved
 
+        # The record must know whether the files can be written, and no file may say PASS before it is safe.
+        result = _write_files(result, files, trial=True)
         result = saved(result, to.records, Context(to.station, to.operator, to.lot, to.unit))
-        if result.record_path is None:
-            _write_files(result, files)
+    result = _write_files(result, files)
     show(result, as_json=to.as_json, quiet=to.quiet)
     return result.exit_code
 
@@ -65,15 +66,30 @@ def _refuse_to_overwrite(inputs: Sequence[str | None], files: dict[str, str]) ->
         taken.add(os.path.realpath(path))
 
 
-def _write_files(result: Result, files: dict[str, str]) -> Result:
-    """If one file fails, the others are written again, so that none is left saying PASS."""
+def _write_files(result: Result, files: dict[str, str], *, trial: bool = False) -> Result:
+    """A file that fails is dropped from `files` and the others are written again, so none says PASS."""
     for key, path in files.items():
         module, name = _FILES[key]
         try:
-            write_whole(path, [importlib.import_module(f"devcheck.outputs.{module}").render(result)], name)
+            text = importlib.import_module(f"devcheck.outputs.{module}").render(result)
+            write_whole(path, [text], name, trial=trial)
         except StationError as error:
-            return _write_files(result.spoilt(error), {k: p for k, p in files.items() if k != key})
+            stays = "" if earlier.withdraw(path) else " The file that is there is not this run's: delete it."
+            del files[key]
+            return _write_files(
+                result.spoilt(StationError(error.code, error.message + stays)), files, trial=trial
+            )
     return result
+
+
+def leave_error(error: DevcheckError, arguments: Sequence[str]) -> None:
+    """For a run that did not reach the end of `deliver`: its files give the error, or are gone."""
+    inputs = (DEFAULT_FILE, os.environ.get("DEVCHECK_PROFILE", ""))
+    files = earlier.replaceable(arguments, inputs)
+    earlier.withdraw_all(arguments)
+    for key, path in files:
+        with contextlib.suppress(Exception):  # rendering may be the very thing that failed
+            _write_files(Result(error=error), {key: path})
 
 
 def show(result: Result, *, as_json: bool, quiet: bool = False) -> None:

@@ -10,7 +10,7 @@ from click.core import ParameterSource
 
 from devcheck.cli import console, options
 from devcheck.cli.check import Sources, run_check
-from devcheck.cli.deliver import Delivery, deliver, show
+from devcheck.cli.deliver import Delivery, deliver, leave_error, show
 from devcheck.errors import DevcheckError, Interrupted, SettingsError, StationError, internal_error
 from devcheck.profile.model import Link
 from devcheck.result import Result
@@ -65,7 +65,9 @@ class _Group(click.Group):
     "-p", "--port", metavar="PORT", help="Serial device, COM name, pyserial URL, usb:KEY=VALUE or auto."
 )
 @options.single("--ble", metavar="ADDRESS_OR_NAME", help="Bluetooth address, macOS UUID or name.")
-@options.single("--image", metavar="FILE", help="Firmware as ELF, Intel HEX, S-record, UF2 or binary.")
+@options.single(
+    "--image", metavar="FILE", help="Firmware as ELF, HEX, S-record, UF2 or binary; or a zip or tar of it."
+)
 @options.single("--build", metavar="PATH", help="An SDK's build folder or configuration file.")
 @click.option("--demo", is_flag=True, help="Check a simulated unit through the real serial code.")
 @options.profile
@@ -137,6 +139,7 @@ def run(arguments: list[str]) -> int:
     except Exception as bug:  # Python would exit 1, which means FAIL
         console.trace_exception(bug, wanted="--trace" in arguments)
         error = internal_error(bug)
+    leave_error(error, arguments)
     with contextlib.suppress(StationError, KeyboardInterrupt):
         show(Result(error=error), as_json="--json" in arguments)
     return error.exit_code
