@@ -60,7 +60,7 @@ class Checker:
         if expect is not None:
             from devcheck.sources.images.read import read_image
 
-            self.expected = read_image(expect)
+            self.expected = _reviewed(read_image(expect), self.profile)
 
     def read(self, source: str, attempt: Attempt, read: Callable[[], Evidence]) -> Result:
         """The result of a live read, whether or not that succeeds."""
@@ -76,9 +76,10 @@ class Checker:
 
     def result(self, source: str, parts: Sequence[Evidence]) -> Result:
         """Every part must pass."""
+        parts = _reviewed(parts, self.profile)
         with self._lock:  # or fixtures that answer together would each work out the same result
             results = [replace(self._assess(_anonymous(e)), unit=e.unit, raw=e.raw) for e in parts]
-        shown = next((result for result in results if not result), results[0])
+        shown = next((result for result in results if result.radios and not result), results[0])
         result = replace(
             shown,
             source=source,
@@ -95,6 +96,24 @@ class Checker:
             evidence = replace(parts[0], hashes=self.expected[0].hashes)
             result = replace(result, checks=tuple(checks), evidence=(evidence,))
         return result if self.unit is None else identified(result, self.unit)
+
+
+def _reviewed(parts: Sequence[Evidence], profile: Profile) -> Sequence[Evidence]:
+    """Without the parts of an image that the profile says hold no radio firmware, if another does."""
+    if not any(part.fingerprint for part in parts) or not any(part.radios for part in parts):
+        return parts
+    kept, notes = [], []
+    for part in parts:
+        if part.fingerprint is None:
+            kept.append(part)
+        elif part.fingerprint in profile.reviewed_parts:
+            notes.append(
+                f'Left out, as image.reviewed lists "{part.fingerprint}": {part.gaps[0].split(". ")[0]}.'
+            )
+        else:
+            step = f'If that part cannot set the radio\'s power, add "{part.fingerprint}" to image.reviewed in the profile.'
+            kept.append(replace(part, gaps=(f"{part.gaps[0]} {step}", *part.gaps[1:])))
+    return [replace(kept[0], notes=(*kept[0].notes, *notes)), *kept[1:]]
 
 
 def _anonymous(evidence: Evidence) -> Evidence:

@@ -64,6 +64,7 @@ class Evidence:
     raw: bytes = b""  # the bytes that were decoded
     block: bytes | None = None  # the configuration block among them
     part: str | None = None  # which of an image's several blocks this is
+    fingerprint: str | None = None  # of a part of an image that gave only a gap; a profile can name it
     requests: int | None = None
     hashes: tuple[tuple[str, str], ...] = ()  # file name and SHA-256
 

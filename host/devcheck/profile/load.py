@@ -38,7 +38,9 @@ def find_profile(file_or_name: StrPath | None, rule_ids: Collection[str]) -> Pro
 
 
 def parse_profile(data: bytes, origin: str, rule_ids: Collection[str]) -> Profile:
-    top = toml.parse(data, origin).allow("product", "exposure", "rules", "radio", "link", "reader", "build")
+    top = toml.parse(data, origin).allow(
+        "product", "exposure", "rules", "radio", "link", "reader", "build", "image"
+    )
     if "firmware" in top.table("product") and "exposure" not in top:
         raise SettingsError(
             "profile", f"{origin} is a radio configuration, not a profile. 'devcheck init' writes a profile."
@@ -76,6 +78,7 @@ def parse_profile(data: bytes, origin: str, rule_ids: Collection[str]) -> Profil
         fcc_id=product.optional_text("fcc_id"),
         serial_pattern=serial_pattern and pattern.checked(product, "serial_pattern", serial_pattern),
         reviewed=top.table("build").allow("reviewed").texts("reviewed") if "build" in top else (),
+        reviewed_parts=top.table("image").allow("reviewed").texts("reviewed") if "image" in top else (),
         exposure=_exposure(top.table("exposure")),
         required=required,
         advisory=tuple(rule for rule in advisory if rule not in required),

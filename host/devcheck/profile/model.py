@@ -72,6 +72,7 @@ class Profile:
     fcc_id: str | None = None
     serial_pattern: str | None = None
     reviewed: tuple[str, ...] = ()  # settings of a build, as NAME or NAME=VALUE
+    reviewed_parts: tuple[str, ...] = ()  # fingerprints of parts of an image
     link: Link = Link()
     reader: "Reader | None" = None
     data: bytes = b""  # the file as it was read

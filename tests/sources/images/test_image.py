@@ -32,7 +32,8 @@ def check(data):
         pytest.param(GOOD + LOUD[:8] + bytes(5) + LOUD[13:], 3, id="header wiped"),
         pytest.param(CODE + MAGIC + CODE, 4, id="no block"),
         pytest.param(b"", 2, id="empty"),
-        pytest.param(b"PK\3\4" + GOOD, 2, id="zip"),
+        pytest.param(b"PK\3\4" + GOOD, 3, id="not quite zip"),
+        pytest.param(b"7z\xbc\xaf\x27\x1c" + GOOD, 2, id="7z"),
         pytest.param(intel_hex((0x10, GOOD[16:]), (0, GOOD[:16])), 0, id="hex out of order"),
         pytest.param(
             intel_hex((0, GOOD)).decode().replace("\n", "\r\n").encode("utf-16"), 0, id="hex in UTF-16"

@@ -4,15 +4,14 @@ import io
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import construct as cs
 
 from devcheck.errors import DamagedError, SettingsError
 from devcheck.files import decode_text
+from devcheck.sources.images.part import Chunk, Member
 
-Chunk = tuple[int, bytes]  # address and content
-
-_ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b\x08", b"\xfd7zXZ\x00", b"7z\xbc\xaf\x27\x1c", b"!<arch>\n")
 _UF2_START, _UF2_END = b"UF2\nWQ]\x9e", b"0o\xb1\n"
 _UF2_BLOCK = cs.Struct(
     cs.Const(_UF2_START),
@@ -20,20 +19,15 @@ _UF2_BLOCK = cs.Struct(
     "data" / cs.Bytes(476),
     cs.Const(_UF2_END),
 )
-_UF2_NOT_FLASH, _UF2_HAS_FAMILY = 0x1, 0x2000
+_UF2_NOT_FLASH, _UF2_IS_FILE, _UF2_HAS_FAMILY = 0x1, 0x1000, 0x2000
 _UF2_RP2350_MARKER = 0xE48BFF57  # picotool puts one block of this family first, and counts it as 1 of 2
 
 
 def memory(data: bytes, name: str) -> list[Chunk]:
     """Runs of contiguous bytes. A damaged or cut file is an error, since a block may be what was lost."""
-    if not data or data.startswith(_ARCHIVES):
-        what = "an archive" if data else "empty"
-        raise SettingsError(
-            "file", f"{name} is {what}. Give an ELF, Intel HEX, S-record, UF2 or binary file."
-        )
     if data.startswith(b"\x7fELF"):
         return _elf(data)
-    if data.startswith(_UF2_START[:4]) or data[508:512] == _UF2_END:
+    if _is_uf2(data):
         return _uf2(data)
     try:
         head = decode_text(data[:1024], name)
@@ -42,11 +36,13 @@ def memory(data: bytes, name: str) -> list[Chunk]:
     record = re.search(r"^\s*(?::|(S)\d)[0-9A-Fa-f]{8}", head, re.MULTILINE)
     if record and "".join(head[: record.start()].split()).isprintable():
         lines = _lines(decode_text(data, name))
-        return _joined(_srec(lines) if record[1] else _ihex(lines))
+        return joined(_srec(lines) if record[1] else _ihex(lines))
+    if re.match(r"\s*@[0-9A-Fa-f]+\s+[0-9A-Fa-f]{2}\s", head):
+        return joined(_ti_txt(_lines(decode_text(data, name))))
     return [(0, data)]
 
 
-def _joined(chunks: Iterable[Chunk]) -> list[Chunk]:
+def joined(chunks: Iterable[Chunk]) -> list[Chunk]:
     """Gaps are never filled, so a sparse file stays small."""
     runs: list[tuple[int, bytearray]] = []
     for address, data in chunks:
@@ -75,9 +71,13 @@ def _elf(data: bytes) -> list[Chunk]:
     try:
         elf = ELFFile(io.BytesIO(data))
         spans = [(s["p_paddr"], s["p_offset"], s["p_filesz"]) for s in elf.iter_segments("PT_LOAD")]
-        if not spans:  # an object file
-            loaded = (s for s in elf.iter_sections("SHT_PROGBITS") if s["sh_flags"] & SH_FLAGS.SHF_ALLOC)
-            spans = [(s["sh_offset"], s["sh_offset"], s["sh_size"]) for s in loaded]
+        segments = [(offset, offset + size) for _, offset, size in spans]
+        # objcopy flashes a section that lies in no segment too, and an object file has only such.
+        for section in elf.iter_sections():
+            offset, size = section["sh_offset"], section["sh_size"]
+            loaded = section["sh_flags"] & SH_FLAGS.SHF_ALLOC and section["sh_type"] != "SHT_NOBITS"
+            if loaded and not any(low <= offset and offset + size <= high for low, high in segments):
+                spans.append((section["sh_addr"] if segments else offset, offset, size))
         table_end = elf["e_shoff"] + elf["e_shnum"] * elf["e_shentsize"]
     except Exception as error:  # on bad offsets pyelftools raises more than its own errors
         raise DamagedError(f"its ELF structure cannot be read ({error})") from error
@@ -138,8 +138,57 @@ def _srec(lines: Iterable[tuple[int, str]]) -> Iterator[Chunk]:
         raise DamagedError("it has no closing record, so it may be cut short")
 
 
+def _ti_txt(lines: Iterable[tuple[int, str]]) -> Iterator[Chunk]:
+    address, line = 0, ""
+    for number, line in lines:
+        try:
+            if line.startswith("@"):
+                address = int(line[1:], 16)
+            elif line.lower() != "q":
+                yield address, (data := bytes.fromhex(line))
+                address += len(data)
+        except ValueError as error:
+            raise DamagedError(f"line {number} is not an intact line of TI-TXT") from error
+    if line.lower() != "q":
+        raise DamagedError("it has no closing q, so it may be cut short")
+
+
+def _is_uf2(data: bytes) -> bool:
+    return data.startswith(_UF2_START[:4]) or data[508:512] == _UF2_END
+
+
 def _uf2(data: bytes) -> list[Chunk]:
     families: dict[int, list[Chunk]] = defaultdict(list)  # each has its own address space
+    for block in _uf2_blocks(data):
+        if not block.flags & (_UF2_NOT_FLASH | _UF2_IS_FILE):
+            family = block.family if block.flags & _UF2_HAS_FAMILY else 0
+            families[family].append((block.address, block.data[: block.size]))
+    return [run for chunks in families.values() for run in joined(chunks)]
+
+
+def uf2_files(data: bytes) -> list[Member] | None:
+    """The files of a UF2 container, and any blocks for flash as one more. None for any other file."""
+    if not _is_uf2(data) or not any(flags & _UF2_IS_FILE >> 8 for flags in data[9::512]):
+        return None
+    files: dict[tuple[bytes, int], list[Chunk]] = defaultdict(list)
+    flash = []
+    for block in _uf2_blocks(data):
+        if block.flags & _UF2_IS_FILE:  # the name follows the data, and the file's size stands for the family
+            name = block.data[block.size :].partition(b"\0")[0]
+            files[name, block.family].append((block.address, block.data[: block.size]))
+        else:
+            flash.append(block)
+    members = []
+    for (name, size), chunks in files.items():
+        address, content = joined(chunks)[0]
+        if address or len(content) < size:
+            raise DamagedError("a file in the UF2 container is not whole")
+        members.append(Member(name.decode("utf-8", "replace"), content))
+    renumbered = (_UF2_BLOCK.build({**b, "number": n, "total": len(flash)}) for n, b in enumerate(flash))
+    return members + [Member("the blocks for flash", b"".join(renumbered))] * bool(flash)
+
+
+def _uf2_blocks(data: bytes) -> Iterator[Any]:
     numbers: dict[int, Counter[int]] = defaultdict(Counter)
     for offset in range(0, len(data), 512):
         try:
@@ -150,9 +199,6 @@ def _uf2(data: bytes) -> list[Chunk]:
             raise DamagedError(f"the UF2 block at byte {offset} has an impossible size or number")
         if (block.family, block.total) != (_UF2_RP2350_MARKER, 2):
             numbers[block.total][block.number] += 1
-        if not block.flags & _UF2_NOT_FLASH:
-            family = block.family if block.flags & _UF2_HAS_FAMILY else 0
-            families[family].append((block.address, block.data[: block.size]))
+        yield block
     if any(len(seen) != total or len(set(seen.values())) > 1 for total, seen in numbers.items()):
         raise DamagedError("some of its UF2 blocks are missing")
-    return [run for chunks in families.values() for run in _joined(chunks)]
