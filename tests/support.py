@@ -51,13 +51,13 @@ def need(program, package):
 
 
 def write_profile(
-    *, rules='"fcc-kdb447498-v06", "ised-rss102-5"', exposure="", radio="", tail="", distance=5
+    *, rules='"fcc-kdb447498-v06", "ised-rss102-5"', exposure="", radio="", tail="", distance=5, tune_up=0
 ):
     """Piavita's antenna with no measurement and no grant: ISED Issue 5 holds up to 0.958 dBm."""
     Path("profile.toml").write_text(
         f'[product]\nname = "Widget"\n[exposure]\ndistance_mm = {distance}\ncondition = "body"\n{exposure}\n'
         f'[rules]\nrequired = [{rules}]\n[[radio]]\nname = "ble"\nband_mhz = [2402, 2480]\n'
-        f"antenna_gain_dbi = 5\ntune_up_db = 0\n{radio}\n{tail}\n"
+        f"antenna_gain_dbi = 5\ntune_up_db = {tune_up}\n{radio}\n{tail}\n"
     )
     return "profile.toml"
 

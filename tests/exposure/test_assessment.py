@@ -41,6 +41,42 @@ def test_setting_to_conducted_power(radio, setting, conducted):
     assert judge(ble(setting), radio=radio).radios[0].conducted_dbm == conducted
 
 
+@pytest.mark.parametrize(
+    ("setting", "entry", "tune_up", "code", "judged_dbm"),
+    [  # the limit is 0.958 dBm
+        (0, "conducted_dbm = -0.8, target_dbm = 0", 1, 1, 1),
+        (0, "conducted_dbm = -0.8, target_dbm = -0.5", 1, 0, 0.5),
+        (0, "conducted_dbm = -0.2, target_dbm = -3", 1, 0, 0.8),
+        (0, "conducted_dbm = -0.8", 1, 4, 0.2),
+        (0, "conducted_dbm = -0.8", 0.9, 0, 0.1),
+        (0, "conducted_dbm = 0.5", 1, 1, 1.5),
+        (4, "conducted_dbm = -0.8", 0, 0, -0.8),
+        (4, "conducted_dbm = -0.8, target_dbm = 1", 0, 1, 1),
+    ],
+)
+def test_tune_up_is_added_to_the_target(setting, entry, tune_up, code, judged_dbm):
+    result = judge(ble(setting), radio=f"measured = [{{setting_dbm = {setting}, {entry}}}]", tune_up=tune_up)
+    assert (result.exit_code, result.radios[0].eirp_dbm - 5) == (code, approx(judged_dbm))
+    assert ("target_dbm" in " ".join(result.reasons)) == (code == 4)
+
+
+def test_a_low_sample_at_a_higher_setting_does_not_stand_in_for_a_target():
+    measured = "measured = [{{setting_dbm = 4, conducted_dbm = -1{}}}]".format
+    codes = [judge(ble(2), radio=measured(more), tune_up=1).exit_code for more in ("", ", target_dbm = 4")]
+    assert codes == [4, 1]
+
+
+def test_a_sum_asks_for_the_target_too():
+    radio = "measured = [{setting_dbm = -1, conducted_dbm = -2}]"
+    result = judge(ble(-1), rules='"ised-rss102-5"', radio=radio, tune_up=1, tail=second(0))
+    assert [check.verdict for check in result.checks] == ["pass", "pass", "inconclusive"]  # 0.802 + 0.25
+
+
+def test_a_grant_is_compared_with_the_measurement_and_not_the_target():
+    radio = "measured = [{setting_dbm = 0, conducted_dbm = -2, target_dbm = -1}]"
+    assert judge(ble(0), radio=radio + "\ncertified = { conducted_dbm = -2 }", tune_up=1)
+
+
 def test_a_lower_setting_that_measured_higher_counts_at_the_ceiling():
     radio = "measured = [{setting_dbm = -1, conducted_dbm = 2}, {setting_dbm = 0, conducted_dbm = 0}]"
     assert judge(ble(0), radio=radio).exit_code == 4

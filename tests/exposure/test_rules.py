@@ -96,6 +96,9 @@ def test_d04_table_b2():
         (FCC, {"condition": "limb"}, 6.793, "conducted"),
         (FCC, {"condition": "implant", "mm": 50}, 1, "conducted"),
         (FCC, {"mm": 300}, 3060, "conducted"),
+        (FCC, {"mm": 200, "condition": "limb"}, 7650, "conducted"),
+        (FCC, {"mm": 201, "condition": "limb"}, 3060, "conducted"),
+        (MPE, {"mhz": 100, "mm": 478}, 5742.4, "conducted"),  # 0.2 mW/cm2 over a sphere of 47.8 cm
         (FCC, {"mm": 1000}, 19200, "ERP"),
         (FCC, {"mhz": 100, "mm": 400}, 1, "conducted"),  # nearer than a wavelength / 2 pi = 477 mm
         (FCC, {"mhz": 100, "mm": 500}, 957.5, "ERP"),
@@ -152,6 +155,9 @@ def test_the_worst_frequency_may_be_inside_the_band(mm, mhz):
         (KDB, {"mm": 250}, MPE),
         (KDB, {"condition": "implant"}, FCC),
         (MPE, {"mm": 199}, FCC),
+        (MPE, {"mhz": 1, "mm": 200}, FCC),
+        (MPE, {"mhz": 100, "mm": 477}, FCC),
+        (MPE, {"mhz": (100, 2480), "mm": 300}, FCC),
         (ISED6, {"mhz": (5725, 5850), "dbm": -10}, FCC),
         (EU, {"condition": "implant"}, ISED6),
     ],
@@ -160,6 +166,16 @@ def test_an_uncovered_case_names_a_rule_that_covers_it(rule, case, named):
     result = judge(rule, **case)
     assert result.exit_code == 4
     assert named in result.reasons[0]
+
+
+@pytest.mark.parametrize("rule", [ISED5, ISED6])
+@pytest.mark.parametrize("case", [{}, {"mm": 300}, {"condition": "implant"}])
+def test_ised_passes_nothing_where_nerve_stimulation_applies(rule, case):
+    for mhz in (0.125, 6.78, (9.9, 20)):
+        result = judge(rule, mhz, dbm=-10, **case)
+        assert (result.exit_code, "nerve stimulation" in result.reasons[0]) == (4, True)
+    assert judge(rule, 6.78, dbm=40, **case).exit_code == 1
+    assert judge(rule, 13.56, dbm=-10, **case)
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,10 @@ from devcheck.exposure.certified import check_certified
 from devcheck.exposure.pairing import Levels, groups, pair_radios, unjudged
 from devcheck.exposure.power import Emission
 from devcheck.exposure.radio_figures import radio_figures
+from devcheck.exposure.rule import Rule
 from devcheck.exposure.rules import RULES
 from devcheck.exposure.units import figure
-from devcheck.profile.model import Certified, Profile
+from devcheck.profile.model import Certified, Exposure, Profile
 from devcheck.result import Check, Result, Verdict
 
 
@@ -62,7 +63,7 @@ def _mismatch(unit: Unit, profile: Profile) -> str | None:
 def _run_checks(levels: Sequence[Levels], profile: Profile) -> list[Check]:
     def by_rule(rule_ids: Sequence[str]) -> list[Check]:
         return [
-            _decide(partial(checks.apply, RULES[rule_id], exposure=profile.exposure), group)
+            _by_rule(RULES[rule_id], group, profile.exposure)
             for rule_id in rule_ids
             for group in groups(levels)
         ]
@@ -76,6 +77,25 @@ def _run_checks(levels: Sequence[Levels], profile: Profile) -> list[Check]:
         *(_decide(partial(by_grant, grant), [one]) for one, grant in grants if grant),
         *(replace(check, required=False) for check in by_rule(profile.advisory)),
     ]
+
+
+def _by_rule(rule: Rule, group: Sequence[Levels], exposure: Exposure) -> Check:
+    """No pass may rest on one sample that measured less than its setting, while the target is unknown."""
+    check = _decide(partial(checks.apply, rule, exposure=exposure), group)
+    doubts = [
+        f"{one.radio.name} at its nominal {figure(one.nominal.conducted_dbm)} dBm"
+        for one in group
+        if one.nominal
+    ]
+    if check.verdict is not Verdict.PASS or not doubts:
+        return check
+    if checks.holds(rule, [one.nominal or one.at("ceiling") for one in group], exposure):
+        return check
+    reason = (
+        f"{rule.id} holds for the measured sample, but not with tune-up added to {' and '.join(doubts)}. Add the "
+        "target power from the lab report to the profile's measured entry, as target_dbm."
+    )
+    return replace(check, verdict=Verdict.INCONCLUSIVE, reason=reason)
 
 
 def _decide(check_at: Callable[[Sequence[Emission]], Check], group: Sequence[Levels]) -> Check:

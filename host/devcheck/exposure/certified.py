@@ -10,13 +10,15 @@ RULE_ID = "certified"
 
 def check_certified(emission: Emission, certified: Certified) -> Check:
     limit_dbm, duty_percent, band_mhz = certified
-    power_mw = linear(emission.conducted_dbm)
+    # A grant states measured power, so it is compared with that and not with the target.
+    power_dbm = emission.conducted_dbm if emission.sample_dbm is None else emission.sample_dbm
+    power_mw = linear(power_dbm)
     limit_mw = None if limit_dbm is None else linear(limit_dbm)
-    margin_db = None if limit_dbm is None else limit_dbm - emission.conducted_dbm
+    margin_db = None if limit_dbm is None else limit_dbm - power_dbm
     compared: dict[str, tuple[bool, str, str]] = {}
     if limit_dbm is not None:
         within = at_most(power_mw, linear(limit_dbm))
-        compared["power"] = (within, f"{figure(emission.conducted_dbm)} dBm", f"{figure(limit_dbm)} dBm")
+        compared["power"] = (within, f"{figure(power_dbm)} dBm", f"{figure(limit_dbm)} dBm")
     if duty_percent is not None:
         within = at_most(emission.duty_percent, duty_percent)
         compared["duty"] = (within, f"{figure(emission.duty_percent)} % duty", f"{figure(duty_percent)} %")

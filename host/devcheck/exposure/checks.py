@@ -105,6 +105,9 @@ def _not_covered(rule: Rule, emission: Emission, exposure: Exposure) -> str:
     case = f"{band_text(emission.band_mhz)} at {figure(exposure.distance_mm)} mm ({exposure.condition})"
     names = ", ".join(other.id for other in alike or others)
     step = f"Use {names}." if alike else f"Ask a lab: only other regulators' rules do ({names})."
+    lowest = _limit(rule.routes, emission._replace(band_mhz=(emission.band_mhz[0],) * 2), exposure).limit
+    if lowest and lowest.unassessed:
+        return f"{rule.id} does not cover {case}: {lowest.unassessed}. Ask a lab."
     return f"{rule.id} does not cover {case}. {step if others else 'Ask a lab: no rule here does.'}"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from devcheck.evidence import Evidence, RadioEvidence
@@ -18,6 +19,8 @@ class Levels(NamedTuple):
     radio: Radio
     known: Emission | None
     ceiling: Emission | None
+    # The ceiling with each setting taken for its target, where the profile gives none and that is more.
+    nominal: Emission | None = None
 
     def at(self, level: str) -> Emission:
         """At that level, or else at the only one there is."""
@@ -75,14 +78,15 @@ def _reported(
     ceiling_dbm, ceiling_note = power.ceiling(seen, radio)
     duty_percent, duty_basis, duty_note = power.duty(seen, exposure)
     remarks += filter(None, (ceiling_note, duty_note))
-    known = ceiling = None
+    known = ceiling = nominal = None
+    duty = duty_percent, duty_basis
     if seen.configured_dbm is not None:
-        known = Emission(
-            radio, band_mhz, *power.conducted(seen.configured_dbm, radio), duty_percent, duty_basis
-        )
+        known = power.emission(radio, band_mhz, partial(power.conducted, seen.configured_dbm), duty)
     if ceiling_dbm is not None:
-        most = power.conducted_up_to(ceiling_dbm, seen.configured_dbm, radio)
-        ceiling = Emission(radio, band_mhz, *most, duty_percent, duty_basis)
+        most = partial(power.conducted_up_to, ceiling_dbm, seen.configured_dbm)
+        ceiling = power.emission(radio, band_mhz, most, duty)
+        assumed = power.emission(radio, band_mhz, most, duty, nominal=True)
+        nominal = assumed if radio.tune_up_db and assumed.conducted_dbm > ceiling.conducted_dbm else None
     elif seen.vouchable:
         gaps.append(
             f"Nothing proves a maximum power for {radio.name}. If the firmware can never exceed some "
@@ -92,7 +96,7 @@ def _reported(
         gaps.append(f"Nothing proves a maximum power for {radio.name}.")
     if known is None and ceiling is None:
         return None
-    return Levels(replace(unjudged(seen), ceiling_dbm=ceiling_dbm), known, ceiling)
+    return Levels(replace(unjudged(seen), ceiling_dbm=ceiling_dbm), known, ceiling, nominal)
 
 
 def groups(levels: Sequence[Levels]) -> list[Sequence[Levels]]:

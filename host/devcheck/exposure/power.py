@@ -1,5 +1,7 @@
 """From a radio's evidence and its profile to what it emits."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from devcheck.evidence import Band, DutyCap, RadioEvidence
@@ -19,10 +21,34 @@ class Emission(NamedTuple):
     conducted_basis: str
     duty_percent: float
     duty_basis: str
+    sample_dbm: float | None = None  # the power by the measurements alone, where a target is higher
 
     @property
     def average_mw(self) -> float:
         return linear(self.conducted_dbm + self.radio.tune_up_db) * self.duty_percent / 100
+
+
+def emission(
+    radio: RadioProfile,
+    band_mhz: Band,
+    power: Callable[[RadioProfile], tuple[float, str]],
+    duty: tuple[float, str],
+    *,
+    nominal: bool = False,
+) -> Emission:
+    """The tolerance is around the target, so a sample that measured less than that does not lower the power.
+
+    `nominal` takes the setting for the target where the profile gives none.
+    """
+    targets = {setting: setting + radio.external_gain_db for setting, _ in radio.measured if nominal}
+    targets |= dict(radio.targets)
+    raised = tuple((setting, max(dbm, targets.get(setting, dbm))) for setting, dbm in radio.measured)
+    (sample_dbm, basis), (dbm, raised_basis) = power(radio), power(replace(radio, measured=raised))
+    if dbm <= sample_dbm:
+        return Emission(radio, band_mhz, sample_dbm, basis, *duty)
+    return Emission(
+        radio, band_mhz, dbm, "target" if raised_basis == "measured" else "from the target", *duty, sample_dbm
+    )
 
 
 def conducted(setting_dbm: float, radio: RadioProfile) -> tuple[float, str]:

@@ -52,6 +52,7 @@ class Limit(NamedTuple):
     notes: tuple[str, ...] = ()
     rounded_mw: float | None = None  # the most that passes, where the rule's rounding moves it
     score: Callable[[float], Score] | None = None  # from the compared power, mW
+    unassessed: str | None = None  # what else the rule asks for here; the limit can then only fail a radio
 
     @property
     def allowed_mw(self) -> float:
@@ -107,4 +108,4 @@ def _strictest(route: Route, band_mhz: Band, exposure: Exposure, gain_dbi: float
             frequencies += [point, max(low, math.nextafter(point, 0)), min(high, math.nextafter(point, 1e9))]
     limits = [route.limit_at(f, exposure, gain_dbi) for f in frequencies]
     strictest = min(filter(None, limits), key=lambda x: (x.allowed_mw, x.limit_mw), default=None)
-    return BandLimit(strictest, None not in limits)
+    return BandLimit(strictest, all(limit and not limit.unassessed for limit in limits))

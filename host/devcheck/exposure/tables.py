@@ -17,7 +17,7 @@ FCC_ERP_20CM_MW: Ranges = (
     (1500, 6000, lambda f: 3060),
 )
 
-# KDB 447498 D04: extremities. Not compared with the published text.
+# KDB 447498 D04: extremities, to 20 cm. Not compared with the published text.
 FCC_LIMB_FACTOR = 2.5
 
 # 47 CFR 1.1307(b)(3)(i)(C), Table 1: threshold ERP in W, per square metre of R.
@@ -74,6 +74,7 @@ RSS102_6_MW = {
 }
 # fmt: on
 
+RSS102_NERVE_STIMULATION_MHZ = 10.0  # below this, meeting a power limit is not enough
 RSS102_LIMB_FACTOR = 2.5
 RSS102_CONTROLLED_FACTOR = 5.0  # not compared with the published text
 RSS102_IMPLANT_MW = 1.0  # not compared with the published text

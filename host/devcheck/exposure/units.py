@@ -41,3 +41,8 @@ def floored(value: float, places: int) -> str:
 
 def band_text(band_mhz: tuple[float, float]) -> str:
     return "-".join(dict.fromkeys(figure(edge) for edge in band_mhz)) + " MHz"
+
+
+def near_field_mm(frequency_mhz: float) -> float:
+    """A wavelength / 2π. Nearer than this, the fields cannot be told from the radiated power."""
+    return 299_792.458 / frequency_mhz / math.tau

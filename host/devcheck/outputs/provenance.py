@@ -78,6 +78,9 @@ def _radio_inputs(radio: Radio, result: Result, profile: Profile) -> Iterator[tu
     if known.measured:
         points = (f"{figure(dbm)} dBm at setting {figure(setting)}" for setting, dbm in known.measured)
         yield "measured", "; ".join(points), line("measured")
+    if known.targets:
+        points = (f"{figure(dbm)} dBm at setting {figure(setting)}" for setting, dbm in known.targets)
+        yield "target", "; ".join(points), line("measured")
     if known.certified:
         dbm, duty_percent, band_mhz = known.certified
         grant = [

@@ -13,6 +13,7 @@ from devcheck.profile.toml import Table
 
 DEFAULT_FILE = "devcheck.toml"
 BUILT_IN = "piavita"
+MODULES = ("e104-bt05", "esp32-at", "hm10", "rnbd451", "u-connect")  # each has a [reader] in modules/
 
 
 def packaged(name: str) -> bytes:
@@ -111,19 +112,21 @@ def _link(table: Table) -> Link:
 
 
 def _radio(table: Table) -> RadioProfile:
-    table.allow(*RadioProfile.__dataclass_fields__)
+    table.allow(*(key for key in RadioProfile.__dataclass_fields__ if key != "targets"))
     if "declared" in table:
         if "band_mhz" not in table:
             table.fail("band_mhz", "is missing. A declared radio has no other source for its band.")
         for key in ("measured", "external_gain_db", "ceiling_dbm"):
             if key in table:
                 table.fail(key, "does not apply to a declared radio. Put it into declared.conducted_dbm.")
+    measured, targets = _measured(table) if table.values.get("measured", []) != [] else ({}, {})
     return RadioProfile(
         name=table.text("name"),
         antenna_gain_dbi=table.number("antenna_gain_dbi", model.GAIN_RANGE_DBI),
         tune_up_db=table.number("tune_up_db", model.TUNE_UP_RANGE_DB),
         band_mhz=table.band("band_mhz") if "band_mhz" in table else None,
-        measured=_measured(table) if table.values.get("measured", []) != [] else (),
+        measured=tuple(sorted(measured.items())),
+        targets=tuple(sorted(targets.items())),
         certified=_certified(table) if "certified" in table else None,
         external_gain_db=table.optional_number("external_gain_db", (0, 60)) or 0.0,
         ceiling_dbm=table.optional_number("ceiling_dbm", POWER_RANGE_DBM),
@@ -131,14 +134,20 @@ def _radio(table: Table) -> RadioProfile:
     )
 
 
-def _measured(radio: Table) -> tuple[tuple[float, float], ...]:
+def _measured(radio: Table) -> tuple[dict[float, float], dict[float, float]]:
+    """By setting: the measurement, and the target where one is given."""
     points: dict[float, float] = {}
+    targets: dict[float, float] = {}
     for table in radio.tables("measured"):
-        setting_dbm = table.allow("setting_dbm", "conducted_dbm").number("setting_dbm", POWER_RANGE_DBM)
+        setting_dbm = table.allow("setting_dbm", "conducted_dbm", "target_dbm").number(
+            "setting_dbm", POWER_RANGE_DBM
+        )
         if setting_dbm in points:
             table.fail("setting_dbm", "repeats an earlier setting. Keep the highest measurement of each.")
         points[setting_dbm] = table.number("conducted_dbm", POWER_RANGE_DBM)
-    return tuple(sorted(points.items()))
+        if "target_dbm" in table:
+            targets[setting_dbm] = table.number("target_dbm", POWER_RANGE_DBM)
+    return points, targets
 
 
 def _certified(radio: Table) -> Certified:

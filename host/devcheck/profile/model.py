@@ -53,6 +53,7 @@ class RadioProfile:
     tune_up_db: float
     band_mhz: Band | None = None
     measured: tuple[tuple[float, float], ...] = ()  # setting and conducted power, dBm
+    targets: tuple[tuple[float, float], ...] = ()  # a measured setting and the filing's target power, dBm
     certified: Certified | None = None
     external_gain_db: float = 0.0
     ceiling_dbm: float | None = None

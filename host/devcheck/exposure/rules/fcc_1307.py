@@ -4,10 +4,8 @@ import math
 
 from devcheck.exposure import tables
 from devcheck.exposure.rule import CONDUCTED, UNVERIFIED, Limit, Route, Rule, Sum, erp, or_conducted
-from devcheck.exposure.units import below, figure
+from devcheck.exposure.units import below, figure, near_field_mm
 from devcheck.profile.model import Exposure
-
-_LIGHT_MM_MHZ = 299_792.458
 
 
 def _one_milliwatt(frequency_mhz: float, _exposure: Exposure, _gain_dbi: float) -> Limit | None:
@@ -25,7 +23,7 @@ def _sar_based(frequency_mhz: float, exposure: Exposure, gain_dbi: float) -> Lim
     limit_mw = erp_20cm_mw * (distance_cm / 20) ** exponent
     working = f"{figure(erp_20cm_mw)} mW × ({figure(distance_cm)} cm / 20 cm)^{figure(exponent, 4)}"
     notes: tuple[str, ...] = ()
-    if exposure.condition == "limb":
+    if exposure.condition == "limb" and exposure.distance_mm <= 200:  # beyond, the limit is not one of SAR
         limit_mw *= tables.FCC_LIMB_FACTOR
         working += f" × {tables.FCC_LIMB_FACTOR}"
         notes = (f"the limb factor has {UNVERIFIED}",)
@@ -36,8 +34,11 @@ def _sar_based(frequency_mhz: float, exposure: Exposure, gain_dbi: float) -> Lim
 
 def _mpe_based(frequency_mhz: float, exposure: Exposure, gain_dbi: float) -> Limit | None:
     watts_per_m2 = tables.look_up(tables.FCC_ERP_THRESHOLD_W, frequency_mhz)
-    near_field_mm = _LIGHT_MM_MHZ / frequency_mhz / math.tau
-    if watts_per_m2 is None or exposure.distance_mm < near_field_mm or exposure.condition == "implant":
+    if (
+        watts_per_m2 is None
+        or exposure.distance_mm < near_field_mm(frequency_mhz)
+        or exposure.condition == "implant"
+    ):
         return None
     distance_m = exposure.distance_mm / 1000
     working = f"{figure(watts_per_m2)} W × ({figure(distance_m, 5)} m)²"
@@ -55,7 +56,7 @@ RULE = Rule(
     title="FCC exemption, 47 CFR 1.1307(b)(3) with KDB 447498 D04",
     edition="In force since 2021-05-03; D04 Interim v01, 2021-11-29",
     formula="(A) P ≤ 1 mW. (B) P ≤ E × (d / 20 cm)^x, with x = -log10(60 / (E √f GHz)), E = 3060 mW "
-    "(2040 f below 1.5 GHz) and d held within 0.5 to 20 cm; limb × 2.5. (C) ERP ≤ 19.2 R² W from 1.5 GHz, "
+    "(2040 f below 1.5 GHz) and d held within 0.5 to 20 cm; limb × 2.5 to 20 cm. (C) ERP ≤ 19.2 R² W from 1.5 GHz, "
     "by table elsewhere. The route with most margin is reported. Several radios: under 1 mW in all, or the "
     "(B) and (C) ratios sum to at most 1.",
     quantity="Time-averaged, with tune-up: (A) conducted; (B) the greater of conducted and ERP; (C) ERP.",

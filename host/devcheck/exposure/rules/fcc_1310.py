@@ -4,14 +4,15 @@ import math
 
 from devcheck.exposure import tables
 from devcheck.exposure.rule import CONDUCTED, Limit, Route, Rule, Score
-from devcheck.exposure.units import figure, linear
+from devcheck.exposure.units import figure, linear, near_field_mm
 from devcheck.profile.model import Exposure
 
 
 def _limit(frequency_mhz: float, exposure: Exposure, gain_dbi: float) -> Limit | None:
     """As in filed reports, the power is that into the antenna; the gain enters through the density."""
     limit_mw_cm2 = tables.look_up(tables.FCC_MPE_MW_CM2[exposure.population], frequency_mhz)
-    if limit_mw_cm2 is None or exposure.distance_mm < 200 or exposure.condition == "implant":
+    least_mm = max(200, near_field_mm(frequency_mhz))
+    if limit_mw_cm2 is None or exposure.distance_mm < least_mm or exposure.condition == "implant":
         return None
     radius_cm, gain = exposure.distance_mm / 10, linear(gain_dbi)
     sphere_cm2 = 4 * math.pi * radius_cm**2
@@ -36,7 +37,8 @@ RULE = Rule(
     formula="S = EIRP / (4π R²) ≤ 1 mW/cm² from 1500 MHz, f / 1500 from 300 MHz, by table elsewhere; "
     "occupational limits are five times these.",
     quantity="Far-field power density from time-averaged EIRP with tune-up.",
-    coverage="0.3 MHz to 100 GHz, at 200 mm or more; not implants.",
+    coverage="0.3 MHz to 100 GHz, at 200 mm or more and at least a wavelength / 2π, which is farther below "
+    "239 MHz; not implants.",
     sourcing="Read in the CFR's own text of 2020.",
     routes=(Route(_limit, lambda exposure: tables.edges(tables.FCC_MPE_MW_CM2[exposure.population])),),
 )

@@ -27,10 +27,17 @@ def _interpolate(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
 
 
 def _limit(issue: _Issue, frequency_mhz: float, exposure: Exposure, gain_dbi: float) -> Limit | None:
+    limit = _heating_limit(issue, frequency_mhz, exposure, gain_dbi)
+    if limit and frequency_mhz < tables.RSS102_NERVE_STIMULATION_MHZ:
+        return limit._replace(
+            unassessed="below 10 MHz nerve stimulation must be assessed too, which devcheck cannot do"
+        )
+    return limit
+
+
+def _heating_limit(issue: _Issue, frequency_mhz: float, exposure: Exposure, gain_dbi: float) -> Limit | None:
     higher = or_conducted(eirp(gain_dbi))
     notes = issue.notes
-    if frequency_mhz < 10:
-        notes += ("below 10 MHz nerve stimulation needs its own assessment, which this is not.",)
     if exposure.condition == "implant":
         notes += (f"the implant limit has {UNVERIFIED}",)
         return Limit(frequency_mhz, tables.RSS102_IMPLANT_MW, higher, issue.sar_clause, "implant", notes)
@@ -79,7 +86,13 @@ def _from_table(
 
 
 def _route(issue: _Issue) -> Route:
-    points = (0.1, *issue.table_mw, *tables.edges(tables.RSS102_EIRP_W), 30_000)
+    points = (
+        0.1,
+        tables.RSS102_NERVE_STIMULATION_MHZ,
+        *issue.table_mw,
+        *tables.edges(tables.RSS102_EIRP_W),
+        30_000,
+    )
     return Route(partial(_limit, issue), lambda _: points)
 
 
@@ -88,6 +101,7 @@ _FORMULA = (
     "limb × 2.5, controlled use × 5, implants 1 mW. Beyond: EIRP ≤ 0.0131 × (f MHz)^0.6834 W from 300 to "
     "6000 MHz, by table elsewhere."
 )
+_NERVES = "Below 10 MHz a radio can fail but not pass, as nerve stimulation is not assessed."
 _QUANTITY = "Time-averaged, with tune-up: the greater of conducted power and EIRP; beyond 200 mm, EIRP."
 
 ISSUE_5 = Rule(
@@ -97,7 +111,7 @@ ISSUE_5 = Rule(
     edition="March 2015; superseded, and not accepted for new filings since 2024-12-15",
     formula=_FORMULA.format(table="Table 1"),
     quantity=_QUANTITY,
-    coverage="To 200 mm: 0.1 to 5800 MHz, and 6 to 30 GHz at 1 mW. Beyond: any frequency.",
+    coverage="To 200 mm: 10 to 5800 MHz, and 6 to 30 GHz at 1 mW. Beyond: from 10 MHz. " + _NERVES,
     sourcing="Table 1 and the limb factor are quoted in a filed report; 2.5.2 is from a transcription. "
     f"Interpolation, the controlled-use factor and the implant limit have {UNVERIFIED}",
     routes=(_route(_Issue(tables.RSS102_5_MW, "2.5.1, Table 1", "2.5.2", (), above_6_ghz=True)),),
@@ -112,8 +126,9 @@ ISSUE_6 = Rule(
     edition="2023-12-15; in force",
     formula=_FORMULA.format(table="Table 11"),
     quantity=_QUANTITY,
-    coverage="To 200 mm: 0.1 to 5800 MHz. Beyond: any frequency.",
-    sourcing="Only the 3 mW at 2450 MHz and 5 mm was seen in a source. The other 69 values and the "
+    coverage="To 200 mm: 10 to 5800 MHz. Beyond: from 10 MHz. " + _NERVES,
+    sourcing="Only one value has a source: a text that gives 3 mW for Bluetooth without a distance, taken "
+    "here for 2450 MHz and 5 mm. The other 69 values and the "
     f"procedure were recalled by a model and have {UNVERIFIED}",
     routes=(_route(_Issue(tables.RSS102_6_MW, "6.3, Table 11", "6.6", _NOTES_6, above_6_ghz=False)),),
 )
