@@ -129,9 +129,7 @@ def _zip_member(archive: "zipfile.ZipFile", entry: "zipfile.ZipInfo", data: byte
         packed = data[start : start + entry.compress_size]
         if entry.flag_bits & 1:
             return Member(entry.filename, packed, "is encrypted")
-        if (
-            entry.compress_type == zipfile.ZIP_BZIP2 and entry.file_size
-        ):  # zipfile would unpack it without a limit
+        if entry.compress_type == zipfile.ZIP_BZIP2 and entry.file_size:  # zipfile sets no limit on this
             content = streams.unpack(streams.BZIP2, packed, 0, budget)[0]
         else:
             budget.unpacked(entry.file_size)

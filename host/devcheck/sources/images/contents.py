@@ -55,9 +55,8 @@ def random_runs(data: bytes, blocks: Sequence[int]) -> Iterator[tuple[int, int, 
     for at in range(0, len(data) + 1, _WINDOW):
         if _looks_random(data[at : at + _WINDOW]):
             continue
-        if at - start >= _MIN_RANDOM and len(zlib.compress(sample := data[start:at][:65536])) > 0.95 * len(
-            sample
-        ):
+        sample = data[start : min(at, start + 65536)]
+        if len(sample) >= _MIN_RANDOM and len(zlib.compress(sample)) > 0.95 * len(sample):
             yield start, at, any(start - 2 * _WINDOW < block < at + _WINDOW for block in amid)
         start = at + _WINDOW
 

@@ -46,9 +46,8 @@ def mcuboot(data: bytes, start: int, budget: Budget) -> list[Part]:
         hashlib.new(name, data[start:hashed_end]).digest() == v for name, v in stated
     )
     part = Part(body, end, "MCUboot image", header_size=header_size)
-    if (
-        flags & _ENCRYPTED and not matches
-    ):  # the hash is that of the plain text, which `imgtool --clear` keeps
+    # The hash is that of the plain text, which `imgtool --clear` keeps.
+    if flags & _ENCRYPTED and not matches:
         return [part._replace(unread="is encrypted")]
     if not matches and (stated or _PURE_SIGNATURE not in dict(entries)):
         raise DamagedError("an MCUboot image does not match its hash")
