@@ -88,7 +88,8 @@ class Bluez:
         if not self.bus.connected:
             return
         if path in self.objects:
-            self._change(path, RSSI=-50)
+            level = data.get(AdvertisingData.TX_POWER_LEVEL, raw=True)
+            self._change(path, RSSI=-50, **({"TxPower": int.from_bytes(level, signed=True)} if level else {}))
             return
         self.addresses[path] = advertisement.address
         name = data.get(AdvertisingData.COMPLETE_LOCAL_NAME)

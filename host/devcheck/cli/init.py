@@ -7,13 +7,20 @@ import click
 
 from devcheck.cli import console
 from devcheck.errors import SettingsError, StationError
-from devcheck.profile.load import DEFAULT_FILE, packaged
+from devcheck.profile.load import DEFAULT_FILE, MODULES, packaged
 
 
 @click.command()
-def init() -> None:
+@click.option(
+    "--reader",
+    type=click.Choice(MODULES, case_sensitive=False),
+    help="Add the [reader] for an AT-command module. None was tried on hardware.",
+)
+def init(reader: str | None) -> None:
     """Write a commented devcheck.toml for a new product."""
     template, created = packaged("template.toml"), False
+    if reader is not None:
+        template += b"\n" + packaged(f"modules/{reader}.toml")
     try:
         with open(DEFAULT_FILE, "xb") as file:
             created = True

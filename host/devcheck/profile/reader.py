@@ -3,7 +3,9 @@
 import re
 from typing import NamedTuple
 
+from devcheck.profile.console import Field, parse_field, parse_pattern
 from devcheck.profile.layout import NAMES, Entry, parse_layout
+from devcheck.profile.pattern import Pattern
 from devcheck.profile.toml import Table
 from devcheck.wire.checksums import CHECKSUMS
 
@@ -15,8 +17,8 @@ class ConsoleReader(NamedTuple):
     radio: str
     reports: str
     send: str
-    until: re.Pattern[str]
-    fields: dict[str, re.Pattern[str]]
+    until: Pattern
+    fields: dict[str, Field]
     modes: int | None  # how often the power must match
 
 
@@ -51,31 +53,16 @@ def parse_reader(table: Table) -> Reader:
     return _console(table, radio) if kind == "console" else _binary(table, radio)
 
 
-def _pattern(table: Table, key: str) -> re.Pattern[str]:
-    """Replies are matched with every line end turned into LF, so patterns get the same."""
-    source = re.sub(r"(\\\\)|(?:\r|\\r)(?:\n|\\n)?", lambda m: m[1] or "\n", table.verbatim(key))
-    try:
-        pattern = re.compile(source, re.MULTILINE)
-    except (re.error, OverflowError, RecursionError) as error:
-        table.fail(key, f"is not a valid regular expression: {error}. Correct it.")
-    if pattern.search(""):
-        table.fail(key, "matches even an empty reply. Add the text that the device prints.")
-    return pattern
-
-
 def _console(table: Table, radio: str) -> ConsoleReader:
     table.allow("kind", "radio", "reports", "send", "until", "fields", "modes")
     fields = table.table("fields").allow(*NAMES)
-    patterns = {name: _pattern(fields, name) for name in dict.fromkeys(["power_dbm", *fields.values])}
-    for name, pattern in patterns.items():
-        if pattern.groups != 1:
-            fields.fail(name, r"needs exactly one (group), around the value, as in 'power: (\S+) dBm'.")
+    found = {name: parse_field(fields, name) for name in dict.fromkeys(["power_dbm", *fields.values])}
     send = table.verbatim("send")
     if send.endswith(("\\n", "\\r")):
         table.fail("send", 'ends in a backslash and a letter. Use "double quotes" to send a line end.')
     modes = table.integer("modes", (1, 1000)) if "modes" in table else None
     return ConsoleReader(
-        radio, table.choice("reports", _REPORTS), send, _pattern(table, "until"), patterns, modes
+        radio, table.choice("reports", _REPORTS), send, parse_pattern(table, "until"), found, modes
     )
 
 

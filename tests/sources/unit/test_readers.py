@@ -19,7 +19,7 @@ from rigs.air import PROPERTIES, address, readable
 from rigs.microbit import microbit
 from support import ROOT, PtyDevice, run_json, write_profile
 
-CONSOLE, BINARY, GATT = re.findall(
+CONSOLE, CODED_FIELD, BINARY, GATT = re.findall(
     r"```toml\n(.*?)```", (ROOT / "docs/existing-devices.md").read_text(), re.DOTALL
 )
 UNCHECKED = BINARY.replace('checksum = "crc16-ccitt-false"', "")

@@ -36,9 +36,11 @@ def over_ble(profile: Profile) -> Callable[["Connection", Attempt], Evidence]:
         from devcheck.sources.unit.ble_protocol import read_report
 
         return read_report
-    from devcheck.profile.reader import BinaryReader
-    from devcheck.sources.unit.ble_readers import read_with
+    from devcheck.profile.reader import BinaryReader, GattReader
+    from devcheck.sources.unit.ble_readers import StandardServices, read_with
 
+    if isinstance(reader, GattReader):
+        return StandardServices(reader.radio)
     if isinstance(reader, BinaryReader) and reader.characteristic is None:
         raise SettingsError(
             "profile", f"{profile.origin}: reader.characteristic is missing. Add it, or use --port."

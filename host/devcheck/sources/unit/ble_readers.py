@@ -2,30 +2,39 @@
 
 import collections
 import time
+from dataclasses import dataclass
 
 from devcheck.errors import DamagedError
 from devcheck.evidence import POWER_RANGE_DBM, Evidence, RadioEvidence, Unit
-from devcheck.profile.reader import BinaryReader, ConsoleReader, Reader
+from devcheck.profile.reader import BinaryReader, ConsoleReader
 from devcheck.sources.unit.binary import read_value
 from devcheck.sources.unit.console import read_console
 from devcheck.transports.ble.connection import Connection
+from devcheck.transports.ble.scan import NO_LEVEL
 from devcheck.transports.channel import POLL_S, Attempt
 
 _UART_RX, _UART_TX = "6e400002-b5a3-f393-e0a9-e50e24dcca9e", "6e400003-b5a3-f393-e0a9-e50e24dcca9e"
 _IDENTITY = {"model": "2a24", "serial": "2a25", "firmware": "2a26", "hardware": "2a27"}
 _TX_POWER_LEVEL = "2a07"
-_NOT_AVAILABLE = (126, 127)
 _ADVICE = "Check the profile's [reader]."
 
 
-def read_with(reader: Reader, connection: Connection, attempt: Attempt) -> Evidence:
+def read_with(reader: ConsoleReader | BinaryReader, connection: Connection, attempt: Attempt) -> Evidence:
     if isinstance(reader, ConsoleReader):
         return read_console(reader, _NordicUart(connection), attempt)
-    if isinstance(reader, BinaryReader):
-        uuid = str(reader.characteristic)
-        [characteristic] = connection.require([uuid], f"characteristic {uuid}", _ADVICE)
-        return read_value(reader, lambda: connection.read(characteristic), attempt)
-    return _standard_services(reader.radio, connection, attempt)
+    uuid = str(reader.characteristic)
+    [characteristic] = connection.require([uuid], f"characteristic {uuid}", _ADVICE)
+    return read_value(reader, lambda: connection.read(characteristic), attempt)
+
+
+@dataclass(frozen=True)
+class StandardServices:
+    """The gatt reader: the only one for which the advertisements count."""
+
+    radio: str
+
+    def __call__(self, connection: Connection, attempt: Attempt) -> Evidence:
+        return _standard_services(self.radio, connection, attempt)
 
 
 class _NordicUart:
@@ -66,9 +75,9 @@ def _standard_services(radio: str, connection: Connection, attempt: Attempt) -> 
         claims.append(("The Tx Power service", int.from_bytes(value, signed=True)))
     given = [(source, dbm) for source, dbm in dict.fromkeys(claims) if dbm is not None]
     origin = tuple(
-        f"{source} says {'no level' if dbm in _NOT_AVAILABLE else f'{dbm} dBm'}" for source, dbm in given
+        f"{source} says {'no level' if dbm in NO_LEVEL else f'{dbm} dBm'}" for source, dbm in given
     )
-    levels = {dbm for _, dbm in given if dbm not in _NOT_AVAILABLE}
+    levels = {dbm for _, dbm in given if dbm not in NO_LEVEL}
     if absurd := {dbm for dbm in levels if not POWER_RANGE_DBM[0] <= dbm <= POWER_RANGE_DBM[1]}:
         gaps.append(f"{min(absurd)} dBm is not a plausible level. Check the firmware.")
         levels -= absurd

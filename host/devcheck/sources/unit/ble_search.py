@@ -11,7 +11,7 @@ from devcheck.transports.ble.scan import Heard, listen
 from devcheck.transports.channel import Attempt
 
 DEFAULT_TIMEOUT_S = 10.0
-_WINDOW_S = 3.0  # how long namesakes get to be heard after the first
+_WINDOW_S = 3.0  # how long to listen after the first match, for others of its name and for its other packets
 
 
 def _is_at(heard: Heard, target: str) -> bool:
@@ -19,7 +19,7 @@ def _is_at(heard: Heard, target: str) -> bool:
     return re.sub("[:-]", "", heard.device.address).lower() == re.sub("[:-]", "", target).lower()
 
 
-def _candidates(target: str, attempt: Attempt) -> list[Heard]:
+def _candidates(target: str, attempt: Attempt, *, every_packet: bool) -> list[Heard]:
     window_ends: float | None = None
 
     def matching(heard: list[Heard]) -> list[Heard]:
@@ -31,7 +31,7 @@ def _candidates(target: str, attempt: Attempt) -> list[Heard]:
         if not (found := matching(heard)):
             return attempt.left_s <= 0
         window_ends = window_ends or time.monotonic() + min(_WINDOW_S, attempt.timeout_s / 2)
-        return _is_at(found[0], target) or time.monotonic() >= window_ends
+        return (_is_at(found[0], target) and not every_packet) or time.monotonic() >= window_ends
 
     heard = listen(enough, attempt.timeout_s)
     if found := matching(heard):
@@ -50,7 +50,9 @@ def read_chosen(
     """Read the only match, or among several the one that reports `serial`. Each gets the whole timeout."""
     if not (target := target.strip()):
         raise SettingsError("usage", "--ble is empty. Give an address or a name; 'devcheck scan' lists them.")
-    found = _candidates(target, attempt)
+    from devcheck.sources.unit.ble_readers import StandardServices
+
+    found = _candidates(target, attempt, every_packet=isinstance(read, StandardServices))
     if len(found) > 1 and serial is None:
         raise DeviceError(
             "ambiguous",

@@ -3,11 +3,13 @@
 import re
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
-from devcheck.evidence import Evidence
+from devcheck.evidence import Evidence, RadioEvidence
 from devcheck.profile.layout import NUMBERS
 from devcheck.profile.reader import ConsoleReader
+from devcheck.sources.unit.console_number import DECIMAL, number
 from devcheck.sources.unit.reading import (
     PATIENCE_S,
     QUIET_S,
@@ -24,17 +26,26 @@ _MAX_REPLY_BYTES = 1 << 18
 _TERMINAL_CODES = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|[78c])|[\x00\x07\x11\x13]")
 # Common patterns take quadratic time on a long run, so it is cut out, and the reply that held it refused.
 _LONG_RUN, _TOO_LONG = re.compile(r"(?<!\S)\S{1001,}"), "\0"
-_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?")
-# A pattern such as (\d+) can capture a piece of -4, 10.5, 0x1F or 1e1.
-_CONTINUES_BEFORE = re.compile(r"([-\u22120-9.]|[0-9][,xXeE])\Z")
-_CONTINUES_AFTER = re.compile(r"[0-9]|[.,][0-9]|[xX][0-9a-fA-F]|[eE][-+]?[0-9]")
+# Modules are known to answer these with a level code, which is often lowest for the most power.
+_ASKS_FOR_A_CODE = re.compile(r"(?i)AT\+ ?(POWE|POWR|PWR|RFPOWER)\b")
 
 
 def read_console(reader: ConsoleReader, channel: Channel, attempt: Attempt) -> Evidence:
     found = confirmed(
         _replies(reader, channel, attempt), reader.reports, attempt, protected=False, binary=False
     )
-    return as_evidence(found, reader.radio, reader.reports)
+    evidence, power = as_evidence(found, reader.radio, reader.reports), reader.fields["power_dbm"]
+    if power.codes or power.scale or power.offset is not None or b"dbm" in found.raw.lower():
+        return evidence
+    if not _ASKS_FOR_A_CODE.search(reader.send):
+        note = "The reply does not say dBm. If its number is a level code, give power_dbm a map; if not, scale = 1."
+        return replace(evidence, notes=(*evidence.notes, note))
+    gap = (
+        f"Modules answer {reader.send.strip()} with a level code, so {found.power_dbm:g} may not be dBm. Give "
+        "power_dbm a map from the module's manual, or scale = 1 if it is dBm. 'devcheck init --help' lists "
+        "ready readers."
+    )
+    return replace(evidence, radios=(RadioEvidence(reader.radio, None, None),), gaps=(gap,))
 
 
 def _plain(data: bytes, reader: ConsoleReader) -> str:
@@ -43,14 +54,14 @@ def _plain(data: bytes, reader: ConsoleReader) -> str:
     text = _LONG_RUN.sub(_TOO_LONG, text)
     # An echo stands alone or after a prompt. A menu's number is left in, as it could be a level.
     for command in filter(None, map(str.strip, reader.send.splitlines())):
-        if not _NUMBER.fullmatch(command):
+        if not DECIMAL.fullmatch(command):
             text = re.sub(rf"(?m)^(.*?){re.escape(command)} *$", partial(_without_echo, reader), text)
     return text
 
 
 def _without_echo(reader: ConsoleReader, line: re.Match[str]) -> str:
     before = line[1].rstrip()
-    prompted = any(match.end() >= len(before) for match in reader.until.finditer(line[1]))
+    prompted = any(match.end() >= len(before) for match in reader.until.matches(line[1]))
     return line[1] if not before or prompted or before[-1] in ">#$" else line[0]
 
 
@@ -60,8 +71,10 @@ def _progress(reader: ConsoleReader, text: str) -> tuple[bool, bool]:
     Shells print their prompt before a reply and after each log line too, so only one that follows every
     field ends the reply.
     """
-    ends = [max((m.end() for m in pattern.finditer(text)), default=0) for pattern in reader.fields.values()]
-    closed = max((m.end() for m in reader.until.finditer(text)), default=0) >= max(*ends, 1)
+    ends = [
+        max((m.end() for m in field.pattern.matches(text)), default=0) for field in reader.fields.values()
+    ]
+    closed = max((m.end() for m in reader.until.matches(text)), default=0) >= max(*ends, 1)
     return any(ends) and not closed, all(ends) and closed
 
 
@@ -113,31 +126,31 @@ def _ask(reader: ConsoleReader, channel: Channel, attempt: Attempt) -> bytes:
 
 def decode(reader: ConsoleReader, reply: bytes) -> Reading:
     text = _plain(reply, reader)
+    matches = {name: field.pattern.matches(text) for name, field in reader.fields.items()}
     problems = [
-        f"{name} ('{p.pattern}') matches nothing" for name, p in reader.fields.items() if not p.search(text)
+        f"{name} ('{f.pattern.source}') matches nothing"
+        for name, f in reader.fields.items()
+        if not matches[name]
     ]
-    if not reader.until.search(text) or _progress(reader, text)[0]:
-        problems.append(f"until ('{reader.until.pattern}') does not follow the fields")
+    if not reader.until.matches(text) or _progress(reader, text)[0]:
+        problems.append(f"until ('{reader.until.source}') does not follow the fields")
     if _TOO_LONG in text:
         problems.append("it has over 1000 characters in a row without a space")
-    if reader.modes and (count := len(reader.fields["power_dbm"].findall(text))) != reader.modes:
+    if reader.modes and (count := len(matches["power_dbm"])) != reader.modes:
         problems.append(f"power_dbm matches {count} times, but modes is {reader.modes}")
     values: list[tuple[str, float | str]] = []
-    for name, pattern in reader.fields.items():
-        for match in pattern.finditer(text):
-            value, (start, end) = (match[1] or "").strip(), match.span(1)
+    for name, field in reader.fields.items():
+        for match in matches[name]:
+            value = (match[1] or "").strip()
             if "\ufffd" in value:
                 problems.append(f"{name} holds bytes that are not text")
             elif name not in NUMBERS:
                 values.append((name, value))
-            elif not _NUMBER.fullmatch(value):
-                problems.append(f"{name} captured '{value[:40]}', which is not wholly a number")
-            elif _CONTINUES_BEFORE.search(text[max(start - 2, 0) : start]) or _CONTINUES_AFTER.match(
-                text, end
-            ):
-                problems.append(f"{name} captured '{value[:40]}', which is only part of a number")
             else:
-                values.append((name, float(value)))
+                try:
+                    values.append((name, number(field, match)))
+                except MismatchError as problem:
+                    problems.append(f"{name} captured '{value[:40]}', {problem}")
     if problems:
         raise MismatchError("; ".join(list(dict.fromkeys(problems))[:8]))
     return reading(values, reply)

@@ -35,6 +35,9 @@ def call(work: Coroutine[Any, Any, T], timeout_s: float) -> T:
     try:
         if not done.wait(max(timeout_s, 0)):
             raise TimeoutError
+        # Windows can cancel an operation. CancelledError is no Exception, so it would pass every handler.
+        if tasks[0].cancelled():
+            raise ConnectionAbortedError("the system cancelled the operation")
         return tasks[0].result()
     finally:
         if not done.is_set():
