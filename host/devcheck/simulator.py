@@ -4,10 +4,11 @@ import contextlib
 import os
 import select
 import socket
-import sys
 import threading
 from collections.abc import Iterator
+from typing import Protocol
 
+from devcheck import system
 from devcheck.errors import DeviceError, SettingsError, StationError
 from devcheck.evidence import BLE_BAND_MHZ, DutyCap, LinkLayer
 from devcheck.wire.block import Block, BlockRadio, encode_block
@@ -17,6 +18,10 @@ from devcheck.wire.report import Live, encode_report
 
 # The lab report gives no link-layer facts; these are those of a common peripheral.
 _LINK = LinkLayer(frozenset({"1M", "2M"}), frozenset({"peripheral"}), frozenset(), 251, 1, 1, 100)
+
+
+class Device(Protocol):
+    def answer(self, data: bytes) -> bytes: ...
 
 
 class SimulatedUnit:
@@ -53,20 +58,15 @@ class SimulatedUnit:
 
 
 @contextlib.contextmanager
-def serving(unit: SimulatedUnit, *, tcp: bool = False) -> Iterator[str]:
+def serving(unit: Device, *, tcp: bool = False) -> Iterator[str]:
     """Serve `unit` from a thread, and give the port to connect to."""
     stop = threading.Event()
     with contextlib.ExitStack() as stack:
         try:
-            if sys.platform != "win32" and not tcp:
-                import tty
-
-                master, slave = os.openpty()
+            if not tcp and (pty := system.open_pty()):
+                master, slave, port = pty
                 stack.callback(os.close, master)
                 stack.callback(os.close, slave)  # held open, or the master fails between clients
-                tty.setraw(slave)
-                os.set_blocking(master, False)
-                port = os.ttyname(slave)
                 thread = threading.Thread(target=_serve_pty, args=(unit, master, stop), daemon=True)
             else:
                 server = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
@@ -84,14 +84,14 @@ def serving(unit: SimulatedUnit, *, tcp: bool = False) -> Iterator[str]:
             thread.join(1)
 
 
-def _serve_pty(unit: SimulatedUnit, master: int, stop: threading.Event) -> None:
+def _serve_pty(unit: Device, master: int, stop: threading.Event) -> None:
     while not stop.is_set():
         if select.select([master], [], [], 0.05)[0]:
             with contextlib.suppress(BlockingIOError):  # like a UART, it drops what nobody reads
                 os.write(master, unit.answer(os.read(master, 4096)))
 
 
-def _serve_socket(unit: SimulatedUnit, server: socket.socket, stop: threading.Event) -> None:
+def _serve_socket(unit: Device, server: socket.socket, stop: threading.Event) -> None:
     clients: list[socket.socket] = []
     while not stop.is_set():
         for ready in select.select([server, *clients], [], [], 0.05)[0]:

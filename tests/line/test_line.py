@@ -260,7 +260,8 @@ def test_the_screen_in_a_real_terminal(count, banner, tmp_path):
         wait_for(lambda: all(rf"N{n}\x1b" in screen() for n in range(count)))
         assert ("███" in screen()) == banner
         subprocess.run([*tmux, "send-keys", "C-d", "C-s", "WRONG", "Enter"], check=True)
-        wait_for(lambda: "ERROR 1" in screen())
+        wait_for(lambda: "WRONG" in [record["label"] for record in records()])
+        wait_for(lambda: "ERROR 1" in screen() or "FAIL 2" in screen())  # it is held against the newest unit
 
 
 @pytest.mark.timeout(600)

@@ -1,106 +1,87 @@
-"""The operator's screen: a row per fixture, running counts, and the worst verdict in large letters."""
+"""The line's screen in a terminal: a row per fixture, running counts, and one verdict in large letters."""
 
+import contextlib
 import shutil
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import click
 
+from devcheck import system
 from devcheck.cli import console
-from devcheck.line.fixture import LABEL_MATCHES, WAITING
-from devcheck.line.recorder import Update
-from devcheck.outputs import wording
-from devcheck.result import Verdict, worst
+from devcheck.cli.line_log import detail, totals
+from devcheck.line.events import Entry, Tray
+from devcheck.line.screen import Screen, Tile
+from devcheck.result import Verdict
 from devcheck.text import printable
 
-ENTER, LEAVE = "\x1b[?1049h", "\x1b[?1049l"  # the terminal's alternate screen
+_ENTER, _LEAVE = "\x1b[?1049h", "\x1b[?1049l"  # the terminal's alternate screen
 
 # Five rows of three dots; an octal digit per row.
 _FONT = {"A": "25755", "C": "74447", "E": "74647", "F": "74644", "I": "72227", "L": "44447", "N": "75555",
          "O": "75557", "P": "75744", "R": "65655", "S": "74717", "U": "55557", "V": "55552"}  # fmt: skip
 
 
-def detail(update: Update) -> str:
-    """What follows the verdict's word."""
-    if (result := update.result) is None:
-        return ""
-    marks = [
-        mark
-        for mark, applies in (
-            ("SIMULATED", result.simulated),
-            ("RETEST", update.retest),
-            ("label matches", update.label is not None and update.label == result.unit.serial),
-        )
-        if applies
-    ]
-    serial = result.unit.serial or update.label or "unidentified"
-    return printable("  ".join([serial, *marks, *([] if result else [wording.summary(result)])]))
-
-
 class Board:
-    def __init__(self, fixtures: Sequence[str], title: str) -> None:
-        self.counts: Counter[Verdict] = Counter()
-        self._rows = {name: Update(name, WAITING) for name in fixtures}
-        self._title, self._retests, self._drawn = title, 0, ("", 0)
+    def __init__(self, title: str, panel: str | None) -> None:
+        self._title, self._panel, self._drawn = title, panel, ("", 0)
 
-    def take(self, update: Update) -> None:
-        if update.result is not None:
-            self.counts[update.result.verdict] += 1
-            self._retests += update.retest
-        elif update.state == LABEL_MATCHES:
-            shown = self._rows[update.fixture]
-            update = shown._replace(label=shown.result.unit.serial if shown.result is not None else None)
-        self._rows[update.fixture] = update
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[None]:
+        with system.never_frozen():
+            console.out(_ENTER, nl=False, controls=True)
+            try:
+                yield
+            finally:
+                console.out(_LEAVE, nl=False, controls=True)
 
-    def forget(self, fixture: str) -> None:
-        self._rows.pop(fixture, None)
-
-    def totals(self) -> str:
-        order = (Verdict.PASS, Verdict.FAIL, Verdict.ERROR, Verdict.INCONCLUSIVE)
-        return "  ".join(
-            [*(f"{verdict.upper()} {self.counts[verdict]}" for verdict in order), f"retests {self._retests}"]
-        )
-
-    def draw(self, labels: Sequence[str], scans: int) -> None:
+    def show(self, item: Entry | Tray | Screen) -> None:
         """Only when something changed, which leaves a half-typed label alone; each scan's echo is wiped."""
+        if isinstance(item, Screen):
+            frame = "\x1b[H" + "\x1b[K\n".join(self._lines(item)) + "\x1b[J"
+            if (frame, item.scans) != self._drawn:
+                console.out(frame, nl=False, controls=True)
+            self._drawn = (frame, item.scans)
+
+    def _lines(self, screen: Screen) -> list[str]:
         width, height = shutil.get_terminal_size()
-        width, room = width - 1, max(height - 4, 1)
-        rows = list(self._rows.values())
-        verdicts = [row.result.verdict for row in rows if row.result is not None]
-        if labels and worst(verdicts) is Verdict.PASS:
-            verdicts = []  # a large PASS would be taken for that of the unit just scanned
-        banner = [*_banner(worst(verdicts) if verdicts else None, width), ""] if len(rows) + 6 <= room else []
-        columns = -(-len(rows) // room)
-        per_column = -(-len(rows) // columns)
-        name_width = min(max(len(row.fixture) for row in rows), width // columns // 3)
-        cells = [_cell(row, name_width, width // columns) for row in rows]
+        width, room, tiles = width - 1, max(height - 4, 1), screen.tiles
+        banner = [*_banner(screen.verdict, width), ""] if len(tiles) + 6 <= room else []
+        columns = -(-len(tiles) // room)
+        per_column = -(-len(tiles) // columns)
+        name_width = min(max(len(tile.fixture) for tile in tiles), width // columns // 3)
+        cells = [_cell(tile, name_width, width // columns) for tile in tiles]
         table = ["".join(cells[start::per_column]) for start in range(per_column)]
         # A reason is often longer than its row, so what room is left goes to the reasons in full.
-        reasons = [
-            printable(f"{r.fixture}: {wording.summary(r.result)}")
-            for r in rows
-            if r.result is not None and not r.result
-        ]
-        spare = room - len(banner) - len(table) - 1
         notes = [
             line
-            for reason in reasons
-            for line in click.wrap_text(reason, width, subsequent_indent="  ").split("\n")
+            for tile in tiles
+            if tile.cause
+            for line in click.wrap_text(
+                printable(f"{tile.fixture}: {tile.cause}"), width, subsequent_indent="  "
+            ).split("\n")
         ]
-        prompt = f"Expecting {', '.join(labels)}. " if labels else ""
-        lines = [
-            printable(self._title)[:width],
-            self.totals()[:width],
-            "",
+        spare = room - len(banner) - len(table) - 1
+        who = [
+            f"{key} {value}" for key, value in (("operator", screen.operator), ("lot", screen.lot)) if value
+        ]
+        tray = (
+            f"  Tray: {screen.verdict.upper() if screen.verdict else 'not complete'}"
+            if screen.is_tray
+            else ""
+        )
+        third = f"Panel: {self._panel}" if self._panel else ""
+        if notice := screen.notice:
+            third = f"{notice.result.verdict.upper()} {printable(notice.fixture)}  {detail(notice)}"
+        prompt = f"Expecting {', '.join(screen.labels)}; 'cancel' undoes a scan. " if screen.labels else ""
+        return [
+            printable(", ".join([self._title, *who]))[:width],
+            (totals(screen.tally) + tray)[:width],
+            _coloured(third[:width], notice.result.verdict if notice else None, reverse=False),
             *banner,
             *table,
             *(["", *notes[:spare]] if notes and spare > 0 else []),
             printable(f"{prompt}Ctrl-C stops. Label: ")[-width:],
         ]
-        frame = "\x1b[H" + "\x1b[K\n".join(lines) + "\x1b[J"
-        if (frame, scans) != self._drawn:
-            console.out(frame, nl=False, controls=True)
-        self._drawn = (frame, scans)
 
 
 def _coloured(text: str, verdict: Verdict | None, *, reverse: bool) -> str:
@@ -109,11 +90,15 @@ def _coloured(text: str, verdict: Verdict | None, *, reverse: bool) -> str:
     return click.style(text, fg=console.COLOURS[verdict], bold=True, reverse=reverse)
 
 
-def _cell(update: Update, name_width: int, width: int) -> str:
-    verdict = None if update.result is None else update.result.verdict
-    word = verdict.upper() if verdict else printable(update.state)
-    text = f" {printable(update.fixture)[-name_width:]:<{name_width}}  {word:<12} {detail(update)}"
-    return _coloured(f"{text:<{width - 1}.{width - 1}}", verdict, reverse=True) + " "
+def _cell(tile: Tile, name_width: int, width: int) -> str:
+    word = tile.word.upper() if tile.entry else printable(tile.word)
+    more = (
+        detail(tile.entry)
+        if tile.entry
+        else printable("  ".join(filter(None, [tile.serial, tile.cause or tile.advice])))
+    )
+    text = f" {printable(tile.fixture)[-name_width:]:<{name_width}}  {word:<12} {more}"
+    return _coloured(f"{text:<{width - 1}.{width - 1}}", tile.verdict, reverse=True) + " "
 
 
 def _banner(verdict: Verdict | None, width: int) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from devcheck import system
 from devcheck.errors import StationError
 from devcheck.result import Verdict
 from devcheck.text import printable
@@ -25,7 +26,9 @@ _ASCII = str.maketrans(
 
 
 def _is_screen(stream: Any) -> bool:
-    return bool(stream and stream.isatty()) and os.environ.get("TERM") != "dumb"
+    if not (stream and stream.isatty()) or os.environ.get("TERM") == "dumb":
+        return False
+    return system.takes_escapes(stream.fileno())
 
 
 def _has_colour(stream: Any) -> bool:

@@ -1,34 +1,33 @@
 """devcheck line"""
 
 import contextlib
-import itertools
-import json
 import os
-import queue
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import click
 
+from devcheck import system
 from devcheck.checker import Checker, link_settings
 from devcheck.cli import console, options
-from devcheck.cli.board import ENTER, LEAVE, Board, detail
-from devcheck.cli.labels import no_flow_control, scanned_labels
-from devcheck.errors import Interrupted, SettingsError
-from devcheck.line import loop
-from devcheck.line.fixture import Station
-from devcheck.line.recorder import Recorder, Update
-from devcheck.line.seats import Seats
+from devcheck.cli.board import Board
+from devcheck.cli.labels import scanned_labels
+from devcheck.cli.line_log import Log, totals
+from devcheck.errors import Interrupted, SettingsError, StationError
+from devcheck.line.events import ScansEnded, typed
+from devcheck.line.loop import Loop, Reader
+from devcheck.line.readers import BleReader, SerialReader, Station
+from devcheck.line.recorder import Recorder
+from devcheck.line.state import Line, Mode, Settings
 from devcheck.profile.model import Link
-from devcheck.records.write import Context
 from devcheck.result import EXIT_CODES, worst
-from devcheck.text import printable
+from devcheck.transports.serial_port import DEFAULT_TIMEOUT_S
 
 _EPILOG = """\b
 Examples:
+  devcheck line --demo
   devcheck line -p /dev/ttyUSB0 -p /dev/ttyUSB1 --records records --lot L42
   devcheck line --ble Piavita --records records --expect release.hex"""
 
@@ -36,101 +35,140 @@ Examples:
 @click.command(epilog=_EPILOG)
 @click.option("-p", "--port", "ports", metavar="PORT", multiple=True, help="A fixture's port; repeatable.")
 @options.single("--ble", metavar="NAME", help="Check the unit of this name whose label is scanned.")
-@options.records(required=True)
+@click.option("--demo", is_flag=True, help="Run simulated fixtures, in which units come and go.")
+@options.records()
 @options.station
 @click.option("--once", is_flag=True, help="Check each port once, and exit with the worst verdict.")
+@click.option("--tray", is_flag=True, help="Require a unit in every fixture, and give one verdict for all.")
 @click.option("--require-label", is_flag=True, help="Give no verdict until the unit's label is scanned.")
 @click.option("--allow-simulated", is_flag=True, help="Let a simulated unit pass.")
 @options.profile
 @options.expect
 @options.link
-@click.option("--json", "as_json", is_flag=True, help="Print a line of JSON per unit.")
+@click.option("--json", "as_json", is_flag=True, help="Print a line of JSON per record.")
 @options.trace
-def line(*, ports: tuple[str, ...], ble: str | None, once: bool, as_json: bool, **given: Any) -> int:
+def line(
+    *,
+    ports: tuple[str, ...],
+    ble: str | None,
+    demo: bool,
+    records: str | None,
+    station: str | None,
+    operator: str | None,
+    lot: str | None,
+    once: bool,
+    tray: bool,
+    require_label: bool,
+    allow_simulated: bool,
+    profile: str | None,
+    expect: str | None,
+    baud: int | None,
+    timeout_s: float | None,
+    dtr: bool | None,
+    rts: bool | None,
+    as_json: bool,
+    trace: bool,
+) -> int:
     """Check and record unit after unit on a production line."""
-    ports = ports or (() if ble else tuple(filter(None, [os.environ.get("DEVCHECK_PORT")])))
-    if bool(ports) == bool(ble):
-        raise click.UsageError("Give one or more --port, or else --ble.")
-    if len({os.path.realpath(port) for port in ports}) < len(ports):
-        raise click.UsageError("The same port is given twice.")
-    updates: queue.Queue[Update | None] = queue.Queue(1000)
-    station = _station(ports, given, updates.put)
-    title = [f"{key} {given[key]}" for key in ("station", "operator", "lot") if given[key]]
-    board = Board(ports or [f"BLE {ble}"], ", ".join([station.checker.profile.name, *title]))
-    live = not (once or as_json or given["trace"]) and console.stdout_is_screen()
-    with contextlib.ExitStack() as stack:
-        if not once:  # Ctrl-C is how a shift ends, and needs no message
-            stack.enter_context(contextlib.suppress(KeyboardInterrupt))
-        jobs = _jobs(ports, ble, once, station, stack)
-        stack.callback(lambda: console.err(board.totals()))
-        if live:
-            stack.enter_context(no_flow_control())
-            console.out(ENTER, nl=False, controls=True)
-            stack.callback(console.out, LEAVE, nl=False, controls=True)
-        elif not once:
-            console.err("Waiting for units. Ctrl-C stops.")
-        for update in stack.enter_context(contextlib.closing(loop.run(jobs, station, updates))):
-            if update:
-                board.take(update)
-            if update and update.result is not None and update.fixture != loop.SCANNER:
-                board.forget(loop.SCANNER)
-            if live:
-                board.draw(station.seats.labels(), station.seats.scans)
-            elif update:
-                _print(update, as_json)
-        return EXIT_CODES[worst(board.counts)]
-    return Interrupted.exit_code
-
-
-def _station(ports: Sequence[str], given: dict[str, Any], show: Callable[[Update], None]) -> Station:
-    checker = Checker(given["profile"], expect=given["expect"])
+    ports = ports or (() if ble or demo else tuple(filter(None, [os.environ.get("DEVCHECK_PORT")])))
+    for wrong, message in (
+        (bool(ports) + bool(ble) + demo != 1, "Give one or more --port, or else --ble, or else --demo."),
+        (records is None and not demo, "Missing option '--records'."),
+        (len(set(map(system.port_identity, ports))) < len(ports), "The same port is given twice."),
+        (tray and ble, "--tray needs a --port for each place in the tray, so it does not go with --ble."),
+    ):
+        if wrong:
+            raise click.UsageError(message)
+    checker = Checker("piavita" if demo and profile is None else profile, expect=expect)
     if checker.expected and checker.expected[0].block is None:
         raise SettingsError("file", checker.expected[0].gaps[0])
-    context = Context(given["station"], given["operator"], given["lot"])
-    return Station(
-        checker,
-        link_settings(Link(*(given[key] for key in Link._fields)), checker.profile),
-        Seats(ports),
-        Recorder(given["records"], context, allow_simulated=given["allow_simulated"]),
-        show,
-        threading.Event(),
-        given["require_label"],
-        console.trace if given["trace"] else None,
-    )
+    link = link_settings(Link(baud, timeout_s, dtr, rts), checker.profile)
+    timeout_s = link.timeout_s or _default_timeout_s(ble)
+    shared = Station(checker, link, timeout_s, allow_simulated or demo, console.trace if trace else None)
+    title = ", ".join([checker.profile.name, *([f"station {station}"] if station else [])])
+    title = f"SIMULATED: {title}" if demo else title
+    with contextlib.ExitStack() as stack:
+        readers = _readers(ports, ble, shared, stack)
+        mode = Mode.BLE if ble else Mode.ONCE if once else Mode.SHIFT
+        scans = len(readers) if once and (ble or require_label) else None
+        settings = Settings(mode, checker.profile, timeout_s, require_label, tray, scans)
+        recorder = Recorder(_scratch_folder(stack) if records is None else records, station)
+        loop = Loop(Line.new(settings, list(readers), operator, lot), readers, recorder)
+        address = None
+        if scans and not ble:
+            console.err(f"Scan {scans} label(s).")
+        if scans or not once:
+            _take_labels(loop, until_input_ends=True)
+        live = not (once or as_json or trace) and console.stdout_is_screen()
+        view = Board(title, address) if live else Log(as_json=as_json, states=mode is not Mode.ONCE)
+        if not (live or once):
+            console.err("Waiting for units. Ctrl-C stops.")
+        return _run(loop, view, once=once)
 
 
-def _jobs(
-    ports: Sequence[str], ble: str | None, once: bool, station: Station, stack: contextlib.ExitStack
-) -> list[Callable[[], None]]:
-    def take(labels: Iterator[str]) -> None:
-        for label in labels:
-            station.seats.scanned(label)
+def _default_timeout_s(ble: str | None) -> float:
+    if not ble:
+        return DEFAULT_TIMEOUT_S
+    from devcheck.sources.unit import ble_search
 
-    labels = scanned_labels()
+    return ble_search.DEFAULT_TIMEOUT_S
+
+
+def _readers(
+    ports: tuple[str, ...], ble: str | None, station: Station, stack: contextlib.ExitStack
+) -> Mapping[str, Reader]:
+    if ports:
+        return {port: SerialReader(port, station) for port in ports}
     if ble:
         from devcheck.transports.ble.connection import disconnect_all
 
         stack.callback(disconnect_all)
-        return [loop.by_label(ble, itertools.islice(labels, 1 if once else None), station)]
-    if once:
-        if station.require_label:
-            console.err(f"Scan {len(ports)} label(s).")
-            take(itertools.islice(labels, len(ports)))
-        single = loop.Once(ports, station)
-        stack.callback(single.record_interruption)
-        return single.jobs
-    threading.Thread(target=take, args=(labels,), daemon=True).start()
-    if sys.stdin and not sys.stdin.isatty():
-        time.sleep(0.05)  # labels that were piped in come before the units that are already there
-    stack.callback(loop.record_waiting_labels, station)
-    return loop.all_shift(ports, station)
+        return {f"BLE {ble}": BleReader(ble, station)}
+    from devcheck.line.demo import fixtures
+
+    return {name: SerialReader(name, station, port) for name, port in stack.enter_context(fixtures()).items()}
 
 
-def _print(update: Update, as_json: bool) -> None:
-    if (result := update.result) is None:
-        console.err(printable(f"{update.fixture}: {update.state}"))
-    elif as_json:
-        console.out(json.dumps(result.to_dict() | {"retest": update.retest, "label": update.label}))
-    else:
-        verdict = console.paint(f"{result.verdict.upper():<12}", result.verdict)
-        console.out(f"{time.strftime('%H:%M:%S')}  {verdict} {printable(update.fixture)}  {detail(update)}")
+def _scratch_folder(stack: contextlib.ExitStack) -> str:
+    import tempfile
+
+    return stack.enter_context(tempfile.TemporaryDirectory(prefix="devcheck-demo-"))
+
+
+def _take_labels(loop: Loop, *, until_input_ends: bool) -> None:
+    def take(labels: Iterator[str]) -> None:
+        for label in labels:
+            loop.post(typed(time.monotonic(), label))
+        if until_input_ends:
+            loop.post(ScansEnded(time.monotonic()))
+
+    thread = threading.Thread(target=take, args=(scanned_labels(),), daemon=True)
+    thread.start()
+    if sys.stdin and not system.is_terminal(0):
+        thread.join(0.05)  # labels that were piped in come before the units that are already there
+
+
+def _run(loop: Loop, view: Board | Log, *, once: bool) -> int:
+    system.interrupt_on_hangup()
+    try:
+        with view.opened():
+            loop.start()
+            for item in loop.shown():
+                # A terminal that has fallen behind must not draw a PASS that is over.
+                view.show(loop.screen if isinstance(view, Board) else item)
+    except KeyboardInterrupt:
+        if once:
+            raise
+        return Interrupted.exit_code  # Ctrl-C is how a shift ends, and needs no message
+    finally:
+        for entry in loop.stop():
+            console.err(Log.row(entry))
+        console.err(totals(loop.line.tally))
+        if unsaved := len(loop.line.saving):
+            raise StationError(
+                "not-saved",
+                f"The last {unsaved} record(s) were not saved in time. Check the folder, and retest.",
+            )
+    if loop.failure:
+        raise loop.failure
+    return EXIT_CODES[worst(verdict for verdict, count in loop.line.tally.verdicts if count)]

@@ -14,6 +14,7 @@ from devcheck.cli.deliver import Delivery, deliver, leave_error, show
 from devcheck.errors import DevcheckError, Interrupted, SettingsError, StationError, internal_error
 from devcheck.profile.model import Link
 from devcheck.result import Result
+from devcheck.system import WINDOWS
 from devcheck.version import __version__
 
 _COMMANDS = (
@@ -118,7 +119,7 @@ def cli(
     return deliver(
         partial(run_check, sources, profile=profile, unit=unit, expect=expect, link=link, trace=trace),
         Delivery(as_json, quiet, trace, junit, report, records, station, operator, lot, unit),
-        inputs=(profile, port, image, build, expect),
+        inputs=(profile, None if WINDOWS else port, image, build, expect),  # resolving a COM name opens it
     )
 
 

@@ -32,7 +32,7 @@ def _line_level(name: str) -> Callable[[F], F]:
         metavar="on|off",
         callback=_level,
         envvar=f"DEVCHECK_{name.upper()}",
-        help=f"Level of {name.upper()}, set before opening. [default: on]",
+        help=f"Level of {name.upper()} while the port is open. [default: on]",
     )
 
 

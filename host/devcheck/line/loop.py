@@ -1,129 +1,126 @@
-"""Running a station's fixtures side by side, each on its own thread."""
+"""The thin loop around the machine: one thread steps it, and others do the reads and saves that it asks for.
+
+The end of the process closes the ports, after the last record: a driver can stall a close.
+"""
 
 import queue
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping
+from typing import Protocol
 
-from devcheck.errors import DeviceError, Interrupted
-from devcheck.line.fixture import SCAN, WAITING, Fixture, Station, as_twin, as_unlabelled
-from devcheck.line.recorder import Update
-from devcheck.result import Result
+from devcheck.errors import SettingsError
+from devcheck.line.events import Answered, Ended, Entry, Event, Read, ReadFailed, Save, Tick, Tray
+from devcheck.line.machine import step
+from devcheck.line.readers import Post
+from devcheck.line.recorder import Recorder
+from devcheck.line.screen import Screen, view
+from devcheck.line.state import Line, Mode
 
-SCANNER = "scanner"
-_TICK_S = 0.1
-_TWIN_GRACE_S = 0.25
+_TICK_S = 0.02
+_SAVERS = 8
+_LAST_RECORDS_S = 10.0  # how long the end of a shift waits for a slow disk
 
 
-def run(
-    jobs: Sequence[Callable[[], None]], station: Station, updates: "queue.Queue[Update | None]"
-) -> Generator[Update | None, None, None]:
-    """Each update until all jobs end, and None at every idle tick. A job's exception is raised here."""
-    failures: list[Exception] = []
+class Reader(Protocol):
+    def read(self, read: Read, post: Post) -> Answered | ReadFailed: ...
 
-    def guarded(job: Callable[[], None]) -> None:
-        try:
-            job()
-        except Exception as error:
-            failures.append(error)
-        updates.put(None)
 
-    threads = [threading.Thread(target=guarded, args=(job,), daemon=True) for job in jobs]
-    for thread in threads:
-        thread.start()
-    running = len(threads)
-    try:
-        while running:
+class Loop:
+    """No view is ever waited for: each takes the latest `screen`, and `shown()` queues the rest."""
+
+    def __init__(self, line: Line, readers: Mapping[str, Reader], recorder: Recorder) -> None:
+        self.line, self._readers, self._recorder = line, readers, recorder
+        self.screen: Screen = view(line)
+        self.screen_at = time.monotonic()  # stands still if the machine does
+        # Called on the machine's thread, so it must not wait.
+        self.on_change: Callable[[], None] = lambda: None
+        self.failure: BaseException | None = None
+        self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
+        self._shown: queue.SimpleQueue[Entry | Tray | Screen | None] = queue.SimpleQueue()
+        self._lanes: dict[str | int, queue.SimpleQueue[Read | Save]] = {}
+        self._saver_of = {name: index % _SAVERS for index, name in enumerate(readers)}
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self.post: Post = self._events.put
+
+    def start(self) -> None:
+        self._shown.put(self.screen)
+        self._thread.start()
+
+    def shown(self) -> Iterator[Entry | Tray | Screen]:
+        """Each verdict and each new screen, in order, until the line has finished."""
+        while True:
             try:
-                update = updates.get(timeout=_TICK_S)
-                running -= update is None
+                item = self._shown.get(timeout=0.2)  # Windows delivers no Ctrl-C during a wait
             except queue.Empty:
-                update = None
-            if failures:
-                raise failures[0]
-            yield update
-    finally:
-        station.stop.set()
-        ends = time.monotonic() + 0.5  # time to finish a record that is being written
-        for thread in threads:
-            thread.join(max(0, ends - time.monotonic()))
+                item = self.screen  # again, for a terminal whose size has changed
+            if item is None:
+                return
+            yield item
 
+    def stop(self) -> list[Entry]:
+        """End the shift, wait for its last records, and give the verdicts that were not yet taken."""
+        self.post(Ended(time.monotonic()))
+        self._thread.join(_LAST_RECORDS_S)
+        left = [self._shown.get() for _ in range(self._shown.qsize())]
+        return [item for item in left if isinstance(item, Entry)]
 
-def all_shift(ports: Sequence[str], station: Station) -> list[Callable[[], None]]:
-    def expire_labels() -> None:
-        while not station.stop.wait(_TICK_S):
-            for label in station.seats.unanswered_labels():
-                error = DeviceError("silent", f"No unit answered as {label}. Check that it is seated and on.")
-                station.finish(SCANNER, station.checker.unread(SCANNER, error), label)
+    def _run(self) -> None:
+        try:
+            self._step(Tick(time.monotonic()))
+            while not self.line.finished:
+                self._turn()
+        except BaseException as bug:
+            self.failure = bug
+        finally:
+            self.screen_at = -float("inf")
+            self.on_change()
+            self._shown.put(None)
 
-    return [*(Fixture(port, station).watch for port in ports), expire_labels]
+    def _turn(self) -> None:
+        """Events until the next tick, then the screen."""
+        due = time.monotonic() + _TICK_S
+        while (left_s := due - time.monotonic()) > 0 and not self.line.finished:
+            try:
+                self._step(self._events.get(timeout=left_s))
+            except queue.Empty:
+                break
+        self._step(Tick(now := time.monotonic()))
+        self.screen_at = now
+        if (screen := view(self.line)) != self.screen:
+            self.screen = screen
+            self._shown.put(screen)
+            self.on_change()
 
+    def _step(self, event: Event) -> None:
+        error = event.result.error if isinstance(event, ReadFailed) else None
+        if isinstance(error, SettingsError) and self.line.settings.mode is Mode.SHIFT:
+            self.failure, event = self.failure or error, Ended(event.at)  # no unit could ever be read there
+        self.line, actions = step(self.line, event)
+        for action in actions:
+            if isinstance(action, Read):
+                self._lane(action.fixture).put(action)
+            elif isinstance(action, Save):  # one fixture's records keep their order
+                self._lane(self._saver_of.get(action.fixture, 0)).put(action)
+            else:
+                self._shown.put(action)
 
-def record_waiting_labels(station: Station) -> None:
-    """At the end of a shift, a label that no unit has answered is an interrupted attempt."""
-    for label in station.seats.unanswered_labels(0):
-        station.recorder.finish(SCANNER, station.checker.unread(SCANNER, Interrupted()), label)
+    def _lane(self, key: str | int) -> "queue.SimpleQueue[Read | Save]":
+        if key not in self._lanes:
+            self._lanes[key] = queue.SimpleQueue()
+            threading.Thread(target=self._work, args=(self._lanes[key],), daemon=True).start()
+        return self._lanes[key]
 
-
-class Once:
-    """Each port is checked once, whether or not a unit is there. The end of the process closes the ports."""
-
-    def __init__(self, ports: Sequence[str], station: Station) -> None:
-        self._station, self._unread = station, set(ports)
-        self._all_read, self._lock = threading.Event(), threading.Lock()
-        self._finished: dict[str, Result] = {}
-        self.jobs: list[Callable[[], None]] = [partial(self._check, Fixture(port, station)) for port in ports]
-
-    def _check(self, fixture: Fixture) -> None:
-        station, name = self._station, fixture.name
-        found = fixture.read()
-        result = found if isinstance(found, Result) else station.checker.result(name, [found])
-        station.seats.sit(name, result.unit.serial, time.monotonic())
-        with self._lock:
-            if name not in self._unread:
-                return  # already recorded as interrupted
-            self._unread.remove(name)
-            if not self._unread:
-                self._all_read.set()
-        # A moment for a twin to answer, so that neither of the two is shown as a pass first.
-        self._all_read.wait(_TWIN_GRACE_S)
-        label = station.seats.take_label(result.unit.serial, needs_one=True, may_be_late=False)
-        if station.require_label and label is None and result.error is None:
-            result = as_unlabelled(result)
-        twins = list(station.seats.twins(name))
-        station.finish(name, as_twin(result, twins) if twins else result, label)
-        # A twin may come late. Whichever of the two gets here last withdraws the verdict already shown.
-        with self._lock:
-            if not twins:
-                self._finished[name] = result
-            group = [name, *station.seats.twins(name)]
-            withdrawn = {
-                port: self._finished.pop(port) for port in group if port in self._finished and group[1:]
-            }
-        for port, earlier in withdrawn.items():
-            station.finish(port, as_twin(earlier, [other for other in group if other != port]))
-
-    def record_interruption(self) -> None:
-        with self._lock:
-            unread, self._unread = self._unread, set()
-        for name in unread:
-            self._station.recorder.finish(name, self._station.checker.unread(name, Interrupted()))
-
-
-def by_label(name: str, labels: Iterator[str], station: Station) -> Callable[[], None]:
-    """Over BLE each scanned label is one check. `{label}` in the name stands for the label."""
-    from devcheck.sources.unit.ask import over_ble
-    from devcheck.sources.unit.ble_search import DEFAULT_TIMEOUT_S, read_chosen
-
-    ask, fixture = over_ble(station.checker.profile), f"BLE {name}"
-
-    def job() -> None:
-        station.show(Update(fixture, SCAN))
-        for label in labels:
-            station.show(Update(fixture, f"{WAITING} for {label}"))
-            attempt = station.attempt(fixture, station.link.timeout_s or DEFAULT_TIMEOUT_S)
-            read = partial(read_chosen, name.replace("{label}", label), label, attempt, ask)
-            station.finish(fixture, station.checker.read(fixture, attempt, read), label)
-
-    return job
+    def _work(self, lane: "queue.SimpleQueue[Read | Save]") -> None:
+        try:
+            while True:
+                job = lane.get()
+                if isinstance(job, Save):
+                    self.post(self._recorder.save(job))
+                    continue
+                if job.pause_s:
+                    time.sleep(job.pause_s)
+                self.post(self._readers[job.fixture].read(job, self.post))
+        except BaseException as bug:
+            self.failure = bug
+            self.post(Ended(time.monotonic()))

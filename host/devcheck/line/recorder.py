@@ -1,36 +1,20 @@
-"""The last step of every attempt on a line: refuse a simulation, spot a retest, save the record."""
+"""Carrying out the machine's saves, and spotting retests."""
 
 import sqlite3
-import tempfile
 import threading
-from dataclasses import replace
-from typing import NamedTuple
+import time
 
-from devcheck.records.write import Context, not_saved, prepare, record_files, saved, serial_key
-from devcheck.result import Result
-
-_SIMULATED = "A simulated unit cannot pass on a line. Give --allow-simulated for a trial run."
-
-
-class Update(NamedTuple):
-    """What a fixture shows now: a recorded result, or else only a state."""
-
-    fixture: str
-    state: str = ""
-    result: Result | None = None
-    retest: bool = False
-    label: str | None = None
+from devcheck.errors import internal_error
+from devcheck.line.events import Save, Saved
+from devcheck.line.verdicts import identity
+from devcheck.records.write import Context, probe, record_files, saved, serial_key
 
 
 class Recorder:
-    def __init__(self, folder: str, context: Context, *, allow_simulated: bool) -> None:
+    def __init__(self, folder: str, station: str | None) -> None:
         """Raises at once if the folder cannot take records."""
-        self._folder, self._context, self._allow_simulated = folder, context, allow_simulated
-        try:
-            prepare(folder)
-            tempfile.TemporaryFile(dir=folder).close()
-        except (OSError, ValueError) as error:
-            raise not_saved(folder, error) from error
+        self._folder, self._station = folder, station
+        probe(folder)
         # A temporary database spills to disk, so memory stays flat however many units go by.
         self._seen = sqlite3.connect("", check_same_thread=False)
         self._seen.executescript(
@@ -42,11 +26,20 @@ class Recorder:
         )
         self._lock = threading.Lock()
 
-    def finish(self, fixture: str, result: Result, label: str | None = None) -> Update:
-        if result.simulated and not self._allow_simulated:
-            result = replace(result, gaps=(*result.gaps, _SIMULATED))
+    def save(self, save: Save) -> Saved:
+        result, retest = save.result, False
+        try:
+            retest = save.earlier.retest if save.earlier and save.repeats else self._seen_before(save)
+            context = Context(self._station, save.operator, save.lot, save.label, retest)
+            result = saved(result, self._folder, context)
+        except Exception as bug:  # the machine waits for an answer
+            result = result.spoilt(internal_error(bug))
+        return Saved(time.monotonic(), save.ticket, result, retest)
+
+    def _seen_before(self, save: Save) -> bool:
+        if identity(save.result) is None:
+            return False
         with self._lock:
-            new = self._seen.execute("INSERT OR IGNORE INTO seen VALUES (?)", (serial_key(result),)).rowcount
-        retest = result.unit.serial is not None and not new
-        result = saved(result, self._folder, self._context._replace(label=label, retest=retest))
-        return Update(fixture, result=result, retest=retest, label=label)
+            return not self._seen.execute(
+                "INSERT OR IGNORE INTO seen VALUES (?)", (serial_key(save.result),)
+            ).rowcount

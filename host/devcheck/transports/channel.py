@@ -1,5 +1,6 @@
 """What every live source shares: a byte channel, one deadline, and a transcript."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Protocol
@@ -35,6 +36,10 @@ class Attempt:
 
     def restart_clock(self) -> None:
         self._timed_from = time.monotonic()
+
+    def give_up(self) -> None:
+        """End the attempt as if its time had run out."""
+        self._timed_from = -math.inf
 
     def note(self, event: str) -> None:
         if self._trace:

@@ -1,12 +1,16 @@
 """Listing serial ports and choosing one by its USB metadata, without opening any."""
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 from devcheck.errors import SettingsError, StationError
 
 _USB_KEYS = ("vid", "pid", "serial", "location")
+_LISTING_TRIES = 3
+
+T = TypeVar("T")
 
 
 class PortInfo(NamedTuple):
@@ -16,6 +20,21 @@ class PortInfo(NamedTuple):
     pid: str | None = None
     serial: str | None = None
     location: str | None = None
+
+
+def _listed(listing: Callable[[], Iterable[T]]) -> list[T]:
+    """pyserial's listing raises, with any type, if a device is unplugged while it looks."""
+    for _ in range(_LISTING_TRIES):
+        try:
+            return list(listing())
+        except re.error:
+            raise
+        except Exception as error:
+            problem = error
+        time.sleep(0.02)
+    raise StationError(
+        "port-missing", f"The ports could not be listed ({problem!r}). Check the cables, and try again."
+    )
 
 
 def list_ports() -> list[PortInfo]:
@@ -33,7 +52,7 @@ def list_ports() -> list[PortInfo]:
             port.serial_number,
             port.location,
         )
-        for port in sorted(comports())
+        for port in sorted(_listed(comports))
     ]
 
 
@@ -47,7 +66,7 @@ def resolve(port: str) -> str:
         from serial.tools.list_ports import grep
 
         try:
-            return _only(port, [found.device for found in grep(port[len("hwgrep://") :])])
+            return _only(port, [found.device for found in _listed(lambda: grep(port[len("hwgrep://") :]))])
         except re.error as error:
             raise SettingsError("usage", f"{port} is not a valid pattern: {error}. Correct it.") from error
     if re.fullmatch(r"COM\d+", port, re.IGNORECASE):
@@ -58,6 +77,7 @@ def resolve(port: str) -> str:
 def select(selector: str, ports: Sequence[PortInfo]) -> str:
     """`auto` is the only USB port; `usb:vid=0403,location=1-2` the only one with those values."""
     matches = [port for port in ports if port.vid is not None]
+    hint = ""
     for term in filter(None, selector.partition(":")[2].split(",")):
         key, _, value = term.strip().partition("=")
         if key not in _USB_KEYS or not value:
@@ -65,14 +85,25 @@ def select(selector: str, ports: Sequence[PortInfo]) -> str:
                 "usage", f"'{term}' is not a USB selector. Write usb:KEY=VALUE with {', '.join(_USB_KEYS)}."
             )
         wanted = value.lower().removeprefix("0x").zfill(4) if key in ("vid", "pid") else value.lower()
-        matches = [port for port in matches if (getattr(port, key) or "").lower() == wanted]
-    return _only(selector, [port.device for port in matches])
+        exact = [port for port in matches if (getattr(port, key) or "").lower() == wanted]
+        if key == "location":
+            if unplaced := [port.device for port in matches if not port.location]:
+                hint = (
+                    f" The system gives no location for {', '.join(unplaced)}, as with FTDI adapters on "
+                    "Windows; choose such a port by usb:serial= or by its name."
+                )
+            # On Windows the interface number after the colon can be another device's, so it may be left out.
+            exact = exact or [
+                port for port in matches if (port.location or "").lower().startswith(f"{wanted}:")
+            ]
+        matches = exact
+    return _only(selector, [port.device for port in matches], hint)
 
 
-def _only(selector: str, devices: Sequence[str]) -> str:
+def _only(selector: str, devices: Sequence[str], hint: str = "") -> str:
     if not devices:
         raise StationError(
-            "port-missing", f"No port matches {selector}. Check the cable; see 'devcheck ports'."
+            "port-missing", f"No port matches {selector}. Check the cable; see 'devcheck ports'.{hint}"
         )
     if len(devices) > 1:
         raise StationError(

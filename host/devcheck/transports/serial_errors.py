@@ -1,9 +1,8 @@
 """Saying why a serial port did not open, and what to do."""
 
 import errno
-import os
-import sys
 
+from devcheck import system
 from devcheck.errors import DevcheckError, SettingsError, StationError
 
 
@@ -19,7 +18,7 @@ def explain(port: str, error: Exception) -> DevcheckError:
                 "Write socket://HOST:PORT or rfc2217://HOST:PORT.",
             )
     # Windows gives only text, and there denied access means that another program has the port.
-    if number in (errno.EBUSY, errno.EAGAIN) or (sys.platform == "win32" and "PermissionError" in words):
+    if number in (errno.EBUSY, errno.EAGAIN) or (system.WINDOWS and "PermissionError" in words):
         return StationError(
             "port-busy",
             f"{port} is in use by another program. Close any terminal or debugger on it. On Linux, "
@@ -28,7 +27,7 @@ def explain(port: str, error: Exception) -> DevcheckError:
     if number in (errno.EACCES, errno.EPERM):
         return StationError(
             "port-forbidden",
-            f"Permission to open {port} was denied. Add your user to the group '{_group(port)}', "
+            f"Permission to open {port} was denied. Add your user to the group '{system.port_group(port)}', "
             "then log in again.",
         )
     if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in words:
@@ -44,12 +43,3 @@ def explain(port: str, error: Exception) -> DevcheckError:
     return StationError(
         "port-failed", f"{port} does not work as a serial port ({words}). 'devcheck ports' lists the ports."
     )
-
-
-def _group(port: str) -> str:
-    try:
-        import grp
-
-        return grp.getgrgid(os.stat(port).st_gid).gr_name
-    except (ImportError, OSError, KeyError):
-        return "dialout"

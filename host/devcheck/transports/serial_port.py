@@ -2,7 +2,6 @@
 
 import contextlib
 import select
-import sys
 import threading
 import time
 from types import TracebackType
@@ -12,16 +11,10 @@ import serial
 
 from devcheck.errors import DeviceError, StationError
 from devcheck.profile.model import Link
+from devcheck.system import PORT_ERRORS, WINDOWS
 from devcheck.transports.channel import POLL_S, Attempt
 from devcheck.transports.ports import resolve
 from devcheck.transports.serial_errors import explain
-
-if sys.platform == "win32":
-    _PORT_ERRORS = (OSError,)
-else:
-    import termios
-
-    _PORT_ERRORS = (OSError, termios.error)  # which one an unplugged port raises depends on the call
 
 DEFAULT_BAUD = 115_200
 DEFAULT_TIMEOUT_S = 3.0
@@ -59,9 +52,7 @@ class SerialPort:
                 port.timeout = 0 if self._is_socket else POLL_S
                 if not device.lower().startswith("rfc2217://"):  # which has no write timeout
                     port.write_timeout = min(_WRITE_S, attempt.timeout_s)
-                # Set before opening, since many boards wire these lines to reset.
-                port.dtr, port.rts = link.dtr is not False, link.rts is not False
-                port.open()
+                _open_with_levels(port, dtr=link.dtr is not False, rts=link.rts is not False)
             except Exception as error:  # URL handlers raise anything from KeyError to termios.error
                 outcome.append(error)
             else:
@@ -94,7 +85,7 @@ class SerialPort:
             raise DeviceError(
                 "write-stalled", f"{self._name} does not accept data. Reset the unit and check the cable."
             ) from error
-        except _PORT_ERRORS as error:
+        except PORT_ERRORS as error:
             raise self._disconnected() from error
 
     def receive(self) -> bytes:
@@ -103,7 +94,7 @@ class SerialPort:
                 select.select([self._port], [], [], POLL_S)
                 return self._port.read(_CHUNK_BYTES)
             return self._port.read(min(max(self._port.in_waiting, 1), _CHUNK_BYTES))
-        except _PORT_ERRORS as error:
+        except PORT_ERRORS as error:
             raise self._disconnected() from error
 
     def _disconnected(self) -> DeviceError:
@@ -127,9 +118,23 @@ class SerialPort:
         thread.join(_CLOSE_S)
 
 
+def _open_with_levels(port: serial.Serial, *, dtr: bool, rts: bool) -> None:
+    """Many boards wire these lines to reset; an ESP32 board resets while RTS is on and DTR off.
+
+    Windows sets both as it opens the port. Linux and macOS raise both, and pyserial would then lower DTR first.
+    """
+    dtr_last = not (dtr or rts or WINDOWS) and "://" not in str(port.port)
+    port.dtr, port.rts = dtr or dtr_last, rts
+    port.open()
+    if dtr_last:
+        # A pty has no such lines, and a lost port shows at the first read.
+        with contextlib.suppress(*PORT_ERRORS):
+            port.dtr = False
+
+
 def _close(port: serial.Serial) -> None:
     if "://" not in str(port.port):
-        with contextlib.suppress(*_PORT_ERRORS):
+        with contextlib.suppress(*PORT_ERRORS):
             port.reset_output_buffer()  # or the driver waits for it to drain
-    with contextlib.suppress(*_PORT_ERRORS):
+    with contextlib.suppress(*PORT_ERRORS):
         port.close()

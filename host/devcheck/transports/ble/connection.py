@@ -19,6 +19,7 @@ from devcheck.transports.channel import Attempt
 T = TypeVar("T")
 
 _CONNECT_TRIES = 3
+_WITHDRAW_S = 1.0
 _PAYLOAD_BYTES = 20  # all that MTU 23 carries; what BlueZ says just after connecting is not reliable
 
 
@@ -47,7 +48,7 @@ class Connection:
             self._client = BleakClient(
                 self.heard.device,  # a bare address would start a hidden scan
                 lambda _: lost.set(),
-                timeout=self._attempt.timeout_s + 1,
+                timeout=max(self._attempt.left_s, 0.01),
                 winrt={"use_cached_services": False},
             )
             await self._client.connect()
@@ -55,7 +56,8 @@ class Connection:
 
         for number in range(1, _CONNECT_TRIES + 1):
             try:
-                loop.call(connect(), self._attempt.left_s)
+                # bleak's own timeout must come first: on macOS, only that withdraws the request to connect.
+                loop.call(connect(), max(self._attempt.left_s, 0) + _WITHDRAW_S)
             except Exception as error:
                 fault, pause_s = link_failed(self._attempt.where, "connecting", error), 0.2 * number
                 self._attempt.note(f"connecting failed: {error!r}")

@@ -1,0 +1,141 @@
+"""What the operator sees, as plain values. The terminal and the panel are two views of it."""
+
+from typing import NamedTuple
+
+from devcheck.line import labels, tray
+from devcheck.line.events import Entry
+from devcheck.line.state import SCANNER, Empty, Fixture, Held, Kind, Lapsed, Line, Mode, Sensed, Shown
+from devcheck.line.tally import Tally
+from devcheck.result import Result, Verdict, worst
+
+WAITING, NO_PORT, SCAN, CHECKING = "waiting", "no port", "scan label", "checking"
+
+_BY_VERDICT = {
+    Verdict.FAIL: "Set this unit aside: its radio settings are over the limit.",
+    Verdict.INCONCLUSIVE: "Set this unit aside and call an engineer: it could not be proved to pass.",
+    Verdict.ERROR: "Seat the unit again, and set it aside if this repeats.",
+}
+_BY_CODE = {
+    "bad-serial": "Set this unit aside: its serial number is not valid.",
+    "ble-not-found": "Switch the unit on, bring it nearer and scan it again.",
+    "cancelled": "The scan was cancelled.",
+    "duplicate-serial": "Set both units aside: they have the same serial number.",
+    "no-label": "Seat the unit again and scan its label before you lift it.",
+    "not-saved": "Stop and call an engineer: the record was not saved.",
+    "silent": "No answer: check that a unit is seated and on, or set it aside.",
+    "port-missing": "Check that a unit is seated and that its cable is plugged in.",
+    "wrong-unit": "Scan this unit's own label, and set it aside if that does not match.",
+}
+
+
+class Tile(NamedTuple):
+    fixture: str
+    word: str  # a verdict's name, or else the state in the operator's words
+    advice: str = ""  # one sentence on what to do
+    serial: str | None = None
+    entry: Entry | None = None  # only with a verdict
+    cause: str = ""  # for an engineer: why it did not pass, or why there is no port
+
+    @property
+    def verdict(self) -> Verdict | None:
+        return self.entry.result.verdict if self.entry else None
+
+
+class Screen(NamedTuple):
+    tiles: tuple[Tile, ...]
+    verdict: Verdict | None  # for the large letters
+    is_tray: bool
+    labels: tuple[str, ...]  # that wait for their units
+    notice: Entry | None
+    tally: Tally
+    operator: str | None
+    lot: str | None
+    scans: int  # changes with each, so that a terminal can wipe its echo
+
+
+def view(line: Line) -> Screen:
+    tiles = tuple(_tile(line, name, state) for name, state in line.fixtures.items())
+    waiting = (*labels.sought(line).values(), *(label.text for label in line.labels))
+    verdict, is_tray = _large(line), line.settings.tray
+    return Screen(
+        tiles, verdict, is_tray, waiting, line.notice, line.tally, line.operator, line.lot, line.typed
+    )
+
+
+def marks(entry: Entry) -> list[str]:
+    matches = entry.label is not None and entry.label == entry.result.unit.serial
+    named = (("SIMULATED", entry.result.simulated), ("RETEST", entry.retest), ("label matches", matches))
+    return [mark for mark, applies in named if applies]
+
+
+def cause(result: Result) -> str:
+    return "" if result else " ".join(result.reasons)
+
+
+def advice(result: Result) -> str:
+    """One sentence for an operator; the result's reasons are for an engineer."""
+    code = result.error.code if result.error else ""
+    if code in _BY_CODE:
+        return _BY_CODE[code]
+    if code.startswith("port-") or code in ("ambiguous", "internal", "profile", "usage"):
+        return "Call an engineer: the station has a fault."
+    if result.verdict is Verdict.FAIL and all(
+        c.rule == "expect" or c.verdict is not Verdict.FAIL for c in result.checks if c.required
+    ):
+        return "Set this unit aside: it does not have the expected firmware."
+    return _BY_VERDICT.get(result.verdict, "")
+
+
+def _large(line: Line) -> Verdict | None:
+    if line.settings.tray:
+        whole = tray.current(line)
+        return whole.verdict if whole else None
+    states = line.fixtures.values()
+    verdicts = [state.entry.result.verdict for state in states if isinstance(state, Shown)]
+    if not verdicts:
+        return None
+    if (verdict := worst(verdicts)) is not Verdict.PASS:
+        return verdict
+    settled = all(isinstance(state, Empty | Shown) for state in states)
+    return verdict if settled and not labels.in_question(line) and not _may_hide_a_unit(line) else None
+
+
+def _may_hide_a_unit(line: Line) -> bool:
+    """A unit that crashed, or that never answered to its label, may be sitting in a fixture that looks empty."""
+    suspects = {line.notice.fixture} if line.notice else set()
+    suspects |= {save.fixture for save in line.saving.values() if not (save.result or save.routine)}
+    empty = {name for name, state in line.fixtures.items() if isinstance(state, Empty)}
+    return bool(empty and suspects & {SCANNER, *empty})
+
+
+def _tile(line: Line, name: str, state: Fixture) -> Tile:
+    if isinstance(state, Empty):
+        if line.settings.mode is Mode.BLE:
+            return Tile(name, SCAN, "Scan the next unit's label.")
+        if state.absence and state.absence.code != "silent":
+            return Tile(
+                name, NO_PORT, "Plug in a unit, or check the cable.", cause=cause(state.absence.result)
+            )
+        return Tile(name, WAITING, "Seat a unit.")
+    if isinstance(state, Sensed):
+        if state.cancelled:
+            return Tile(name, SCAN, "Scan the next unit's label.")
+        if state.label is not None:
+            return Tile(name, f"{WAITING} for {state.label}", "Keep the unit on and near.", state.label)
+        return Tile(name, CHECKING, "Leave the unit in place.")
+    seat = state.seat
+    if isinstance(state, Shown):
+        result = state.entry.result
+        return Tile(
+            name, result.verdict.value, advice(result), seat.serial or seat.label, state.entry, cause(result)
+        )
+    if isinstance(state, Lapsed):
+        return Tile(name, CHECKING, "The unit has stopped answering.")
+    if isinstance(state, Held) and seat.kind is Kind.READ and seat.label is None:
+        if line.settings.require_label:
+            return Tile(name, SCAN, "Scan this unit's label.", seat.serial)
+        if line.labels:
+            return Tile(
+                name, SCAN, "Another label was scanned: scan this unit's, or cancel that scan.", seat.serial
+            )
+    return Tile(name, CHECKING, "Leave the unit in place.", seat.serial)

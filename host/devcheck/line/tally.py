@@ -1,0 +1,43 @@
+"""The shift's counts, kept in constant memory."""
+
+from dataclasses import dataclass, replace
+
+from devcheck.line.events import Entry, Save
+from devcheck.result import Verdict
+
+_LATEST = 50
+
+
+@dataclass(frozen=True)
+class Tally:
+    verdicts: tuple[tuple[Verdict, int], ...] = tuple((verdict, 0) for verdict in Verdict)
+    retests: int = 0
+    units: int = 0  # identified, and at their first attempt
+    first_passes: int = 0
+    latest: tuple[Entry, ...] = ()  # newest first
+
+    def add(self, entry: Entry, save: Save) -> "Tally":
+        result, earlier = entry.result, save.earlier
+        if entry.attempt != save.ticket:
+            return replace(
+                self, latest=tuple(entry if e.attempt == entry.attempt else e for e in self.latest)
+            )
+        latest = (entry, *self.latest[: _LATEST - 1])
+        if result.error and result.error.code == "cancelled":
+            return replace(self, latest=latest)
+        first = result.unit.serial is not None and not entry.retest and earlier is None
+        # As in 'records summary', a unit that turns out to have a twin did not pass first time.
+        withdrawn = (
+            earlier is not None
+            and bool(earlier.result)
+            and not earlier.retest
+            and result.error is not None
+            and result.error.code == "duplicate-serial"
+        )
+        return Tally(
+            tuple((verdict, count + (verdict is result.verdict)) for verdict, count in self.verdicts),
+            self.retests + entry.retest,
+            self.units + first,
+            self.first_passes + (first and bool(result)) - (withdrawn and self.first_passes > 0),
+            latest,
+        )
