@@ -22,7 +22,7 @@ with atheris.instrument_imports(include=["devcheck"]):
     from devcheck.profile.load import parse_profile
     from devcheck.profile.reader import BinaryReader, ConsoleReader
     from devcheck.sources.images.read import image_evidence
-    from devcheck.sources.sdks.recognise import recognise
+    from devcheck.sources.sdks.catalog import recognise
     from devcheck.sources.unit import console
     from devcheck.sources.unit.binary_layout import RecordFormat
     from devcheck.sources.unit.reading import MismatchError
@@ -75,7 +75,7 @@ def image(data: bytes) -> None:
 
 def build(data: bytes) -> None:
     if (file := recognise(data, "file", "file")) and rendered(
-        CHECKER.result("", [file.read([]).evidence(CHECKER.profile)])
+        CHECKER.result("", [file.read().evidence(CHECKER.profile)])
     ):
         assert file.generated
 

@@ -11,9 +11,11 @@ from devcheck.evidence import Evidence
 from devcheck.files import MIB, decode_text, read_bytes
 from devcheck.profile.model import Profile
 from devcheck.sources.sdks import zephyr
-from devcheck.sources.sdks.recognise import MAX_FILE_MIB, BuildFile, load
+from devcheck.sources.sdks.catalog import SDKS, load
+from devcheck.sources.sdks.sdk import MAX_FILE_MIB, BuildFile
+from devcheck.sources.sdks.zephyr.images import has_controller
 
-_USUAL_NAMES = re.compile(r"\.config|sdkconfig(\..*)?|sl_bluetooth_config\.h|app_conf\.h|syscfg\.h")
+_USUAL_NAMES = re.compile("|".join(sdk.file_names for sdk in SDKS))
 _NOT_THE_BUILD = (".old", ".bak", ".orig", "~", ".sysbuild", ".json", ".cmake")
 _SKIPPED_FOLDERS = {
     ".git",
@@ -25,7 +27,7 @@ _SKIPPED_FOLDERS = {
     "_sysbuild",
 }
 _MAX_FOLDERS = 20_000
-_KINDS = "a Zephyr .config, an ESP-IDF sdkconfig, sl_bluetooth_config.h, app_conf.h or NimBLE's syscfg.h"
+_KINDS = ", ".join(sdk.described for sdk in SDKS)
 
 
 def read_build(path: str, profile: Profile) -> list[Evidence]:
@@ -39,12 +41,12 @@ def read_build(path: str, profile: Profile) -> list[Evidence]:
         raise SettingsError(
             "file", f"{path} is of no known kind, or sets nothing. Give a build folder, {_KINDS}."
         )
-    chosen = [file for file in files if file.zephyr and zephyr.has_controller(file.zephyr)]
-    chosen = chosen or [max(files, key=lambda file: bool(file.zephyr and file.zephyr.on("BT")))]
-    hashes = tuple((file.path, file.sha256) for file in files)
+    chosen = [file for file in files if has_controller(file.file.kconfig)]
+    chosen = chosen or [max(files, key=lambda file: bool(file.file.kconfig.on("BT")))]
+    findings = [file.read([other for other in files if other is not file]) for file in chosen]
+    hashes = tuple((one.path, one.sha256) for _, file in files for one in (file, *file.neighbours.values()))
     parts = []
-    for file in chosen:
-        finding = file.read([other.zephyr for other in files if other.zephyr and other is not file])
+    for file, finding in zip(chosen, findings, strict=True):
         finding.gaps += gaps
         part = f"image {Path(file.path).parent.parent.name}" if len(chosen) > 1 else None
         parts.append(replace(finding.evidence(profile), hashes=hashes, part=part))
@@ -134,16 +136,16 @@ def _is_copy(file: BuildFile, files: Sequence[BuildFile]) -> bool:
 
 
 def _gist(file: BuildFile) -> tuple[object, ...]:
-    finding = file.read([])
+    finding = file.read()
     return finding.level_dbm, finding.ceiling_dbm, set(finding.other_radios)
 
 
 def _root(file: BuildFile, files: Sequence[BuildFile], folder: Path) -> Path:
     """A Zephyr image belongs to the outermost build around it; any other file is a build by itself."""
     path = Path(file.path)
-    if not file.zephyr or path.parts[-2:] != ("zephyr", ".config"):
+    if file.sdk is not zephyr.SDK or path.parts[-2:] != ("zephyr", ".config"):
         return path
-    tops = {Path(other.path).parent.parent for other in files if other.zephyr}
+    tops = {Path(other.path).parent.parent for other in files if other.sdk is zephyr.SDK}
     inside = [parent for parent in path.parents[1:] if parent.is_relative_to(folder)]
     marked = [
         p for p in inside if (p in tops and (p / "zephyr/.config").exists()) or (p / "domains.yaml").exists()

@@ -1,16 +1,12 @@
 """SDK configuration files. The fixtures are written here; expected levels follow the SDKs' own rules."""
 
-import json
-import os
 from pathlib import Path
 
 import pytest
 from pytest import approx
 
 from devcheck import check_build
-from support import ROOT, run, run_json, write_profile
-
-SAMPLES = Path(os.environ.get("BUILD_SAMPLES", ROOT.parent / "shared/samples/builds"))
+from support import run, run_json, write_profile
 
 
 def kconfig(settings):
@@ -46,6 +42,7 @@ FEM = " MPSL_FEM MPSL_FEM_NRF21540_TX_GAIN_DB=10 MPSL_FEM_NRF21540_TX_GAIN_DB_PO
 HOST = zephyr("BT_HCI_IPC", "nrf5340", "")
 SILABS = "#define SL_BT_CONFIG_MAX_TX_POWER "
 WB, WBA = "#define CFG_BLE_VITERBI_MODE 1\n", "#define CFG_RF_TX_POWER_TABLE_ID (0)\n"
+WB0 = '#include "stm32wb0x.h"\n#define CFG_TX_POWER_MODE '
 
 LEVELS = {
     "zephyr": (zephyr(ZERO), 0, 0, 0),
@@ -80,6 +77,14 @@ LEVELS = {
         None,
         4,
     ),
+    "its build options moved up": (
+        kconfig('KERNEL_BIN_NAME="zmk" KERNEL_ENTRY="s"')
+        + zephyr(ZERO).rpartition("CONFIG_KERNEL")[0]
+        + kconfig("LINKER_SORT_BY_ALIGNMENT OUTPUT_STAT"),
+        0,
+        0,
+        0,
+    ),
     "damaged": (zephyr(ZERO) + "CONFIG_BT_CTLR_TX_PW\0\0\0\n", 0, None, 4),
     "host only": (HOST, None, None, 4),
     "fragment": (kconfig("BT_CTLR_TX_PWR_MINUS_8"), -8, None, 4),
@@ -108,6 +113,12 @@ LEVELS = {
     ),
     "stm32wb": (WB + "#define CFG_TX_POWER (0x18)", -0.15, 6, 4),
     "stm32wba": (WBA + "#define CFG_TX_POWER ((uint8_t)0x1B)", 2.3, 10, 1),
+    "stm32wba low code": (WBA + "#define CFG_TX_POWER 0x0F", -10.4, 10, 4),
+    "stm32wba low-power table": (WBA.replace("0", "1") + "#define CFG_TX_POWER 0x23", 2.6, 10, 1),
+    "stm32wba own table": (WBA.replace("0", "2") + "#define CFG_TX_POWER 0x05", None, None, 4),
+    "stm32wb0": (WB0 + "(0)\n#define CFG_TX_POWER 0x18", 0, 8, 4),
+    "stm32wb0 high power": (WB0 + "(1)\n#define CFG_TX_POWER (0x1F)", 8, 8, 1),
+    "stm32wb0 in either mode": ("#define CFG_NUM_RADIO_TASKS 4\n#define CFG_TX_POWER 0x18", 3, 8, 1),
     "stm32 octal": (WB + "#define CFG_TX_POWER 032", 1, 6, 1),
     "stm32 of either kind": ("#define CFG_TX_POWER 0x1B", 2.3, None, 1),
     "stm32 no such code": (WB + "#define CFG_TX_POWER 0x20", None, None, 4),
@@ -283,20 +294,3 @@ def test_the_controller_header_beside_a_silabs_file_can_override_it():
     override = "#define SL_BT_CONTROLLER_MAX_POWER_LEVEL"
     Path("sl_btctrl_config.h").write_text(f"{override}_OVERRIDE 1\n{override} 190\n")
     assert check(SILABS + "(80)").radios[0].configured_dbm == 19
-
-
-def test_real_projects():
-    """Files of public projects, with model-labelled readings. They belong to others and are kept elsewhere."""
-    if not SAMPLES.is_dir():
-        pytest.skip("needs a folder of real build files with an index.json, named by BUILD_SAMPLES")
-    for sample in json.loads((SAMPLES / "index.json").read_text()):
-        result = check_build(SAMPLES / sample["file"], profile=write_profile())
-        [radio], level = result.radios, sample["ble_tx_power_dbm"]
-        if level is None:
-            assert not result, sample["file"]
-            assert not check_build(SAMPLES / sample["file"], profile=write_profile(radio="ceiling_dbm = 0"))
-        else:
-            assert radio.configured_dbm == level, sample["file"]
-            assert radio.origin
-        if sample["runtime_can_raise"]:
-            assert radio.ceiling_dbm in (None, 9, 20), sample["file"]

@@ -1,12 +1,16 @@
 """Espressif's ESP-IDF."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from devcheck.sources.sdks.finding import Finding, OtherRadio
+from devcheck.sources.sdks import radios
+from devcheck.sources.sdks.accounting import account
+from devcheck.sources.sdks.finding import Finding
+from devcheck.sources.sdks.sdk import Sdk, TextFile
 from devcheck.sources.settings.kconfig import Kconfig
 
-BANNER = "Espressif IoT Development Framework"
+_BANNER = "Espressif IoT Development Framework"
 
 
 class _Chip(NamedTuple):
@@ -26,34 +30,59 @@ _CHIPS = {
 }
 _DEFAULT_DBM = 9
 _OWN_SYMBOLS = r"IDF_TARGET\w*|BT_ENABLED|BTDM_\w+|BT_CTRL_\w+|BT_LE_DFT_\w+|ESPTOOLPY_\w+"
+_THREAD_DBM = 20  # the 802.15.4 driver starts at the chip's maximum
+_KNOWN = "|".join(
+    [
+        r"BT_(CTRL|LE)_DFT_(CH39_)?TX_POWER_LEVEL_([NP][0-9]{1,2}|(DBM_)?EFF)|BT_LE_ADV_CH39_TXPWR_CONFIG_SEPARATELY_EN",
+        r"BT_(LE_POWER_CONTROL_ENABLED|NIMBLE_BLE_POWER_CONTROL|BLE_FEAT_POWER_CONTROL)|BT_CLASSIC_\w+",
+        # Limits that only lower the power, and calibration.
+        r"(ESP(32)?_)?(PHY_MAX(_WIFI)?_TX_POWER|REDUCE_PHY_TX_POWER|PHY_REDUCE_TX_POWER|PHY_RF_CAL_[A-Z]+)",
+        # What the chip could do, and what is set in every build whether or not it is used.
+        r"(SOC|ESP_ROM|SLAVE_SOC|ESP_MAC|PM|ESP_PM)_\w+|BLE_MESH_GENERIC_POWER_\w+|\w+_TRACE_LEVEL\w*",
+        r"(ESP(32)?_(HOST_)?)?WIFI_(?!\w*(TX_POWER|GAIN))\w+|(?!\w*POWER)\w+_WIFI(_\w+)?|IEEE802154_(?!\w*POWER)\w+",
+        r"OPENTHREAD_(?!ENABLED$|\w*POWER)\w+|MODEM_CLOCK\w*",
+    ]
+)
 
 
-def recognises(config: Kconfig) -> bool:
+def _recognises(file: TextFile) -> bool:
+    config = file.kconfig
     zephyr = config.get("SOC") or config.get("BT")
-    return BANNER in config.text[:1000] or (not zephyr and bool(config.on(_OWN_SYMBOLS)))
+    return bool(config.settings and (_BANNER in file.text[:1000] or (not zephyr and config.on(_OWN_SYMBOLS))))
 
 
-def is_generated(config: Kconfig) -> bool:
+def _is_generated(config: Kconfig) -> bool:
     """The FreeRTOS settings come after Bluetooth's, so none of those was cut off."""
     whole = all(map(config.get, ("IDF_TARGET", "FREERTOS_HZ"))) and not config.stray_line
     return whole and "Automatically generated file" in config.text[:1000]
 
 
-def read(config: Kconfig) -> Finding:
-    finding = Finding(notes=config.overrides("TX_POWER_LEVEL"))
-    target, generated = config.text_of("IDF_TARGET"), is_generated(config)
-    chip = _CHIPS.get(target)
-    if classic := config.first_on("BTDM_CTRL_MODE_(BTDM|BR_EDR_ONLY)|BT_CLASSIC_ENABLED"):
-        finding.other_radios["Classic Bluetooth"] = OtherRadio(str(classic))
-    for name, pattern in (
-        ("Wi-Fi", "ESP(32)?_WIFI_(ENABLED|STATIC_RX_BUFFER_NUM)"),
-        ("802.15.4", "IEEE802154_ENABLED"),
+def _read(file: TextFile, _others: Sequence[TextFile]) -> Finding:
+    config = file.kconfig
+    finding = _read_settings(config)
+    account(finding, config.all_set(), _KNOWN)
+    if classic := config.first_on("BTDM_(CTRL|CONTROLLER)_MODE_(BTDM|BR_EDR_ONLY)|BT_CLASSIC_ENABLED"):
+        finding.other_radio(radios.CLASSIC, classic.named)
+    if thread := config.first_on("OPENTHREAD_ENABLED|ZB_ENABLED"):
+        own_radio = not config.on(r"OPENTHREAD_RADIO_(SPINEL\w+|154_NONE)|ZB_RADIO_SPINEL\w+")
+        finding.other_radio(radios.IEEE802154, thread.named, _THREAD_DBM if own_radio else None)
+    for family, pattern in (
+        (radios.WIFI, "ESP(32)?_WIFI_(ENABLED|STATIC_RX_BUFFER_NUM)"),
+        (radios.IEEE802154, "IEEE802154_ENABLED"),
     ):
-        if (setting := config.first_on(pattern)) and (name, target) != ("Wi-Fi", "esp32h2"):  # it has none
+        absent = (family, config.text_of("IDF_TARGET")) == (radios.WIFI, "esp32h2")
+        if (setting := config.first_on(pattern)) and not absent and family not in finding.other_radios:
             finding.notes.append(
-                f"{name} is built in ({setting}), as it is by default, and is not checked. If the product "
-                'uses it, give it a [[radio]] with a "declared" power.'
+                f"{family.name} is built in ({setting}), as it is by default, and is not checked. If the "
+                'product uses it, give it a [[radio]] with a "declared" power.'
             )
+    return finding
+
+
+def _read_settings(config: Kconfig) -> Finding:
+    finding = Finding(notes=config.overrides("TX_POWER_LEVEL"))
+    target, generated = config.text_of("IDF_TARGET"), _is_generated(config)
+    chip = _CHIPS.get(target)
     if generated and (not config.on("BT_ENABLED") or config.on("BT_CONTROLLER_DISABLED")):
         finding.gaps.append(f"{config.where} builds no Bluetooth controller. Give the controller's build.")
         return finding
@@ -77,7 +106,7 @@ def read(config: Kconfig) -> Finding:
 def _read_level(config: Kconfig, chip: _Chip | None, finding: Finding) -> None:
     """By the choice's name. Its _EFF twin is an index whose scale changed between releases."""
     choices = config.on(r"BT_(CTRL|LE)_DFT_(CH39_)?TX_POWER_LEVEL_[NP][0-9]{1,2}")
-    names = ((s.name.rpartition("_")[2], s) for s in (choices if is_generated(config) else choices[-1:]))
+    names = ((s.name.rpartition("_")[2], s) for s in (choices if _is_generated(config) else choices[-1:]))
     levels = [(int(name[1:]) * (-1 if name[0] == "N" else 1), s) for name, s in names]
     for name in ("BT_LE_DFT_TX_POWER_LEVEL_DBM_EFF", "BT_LE_DFT_CH39_TX_POWER_LEVEL_DBM_EFF"):
         if setting := config.get(name):
@@ -93,3 +122,13 @@ def _read_level(config: Kconfig, chip: _Chip | None, finding: Finding) -> None:
         finding.origin.append(
             f"Read as {_DEFAULT_DBM} dBm: a level below the chip's range leaves the default"
         )
+
+
+SDK = Sdk(
+    "ESP-IDF",
+    r"sdkconfig(\..*)?",
+    "an ESP-IDF sdkconfig",
+    _recognises,
+    _read,
+    is_generated=lambda file: _is_generated(file.kconfig),
+)

@@ -1,43 +1,20 @@
 """What an SDK's files say about the radio, and how that becomes Evidence."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from devcheck.evidence import POWER_RANGE_DBM, Evidence, LinkLayer, RadioEvidence, Unit
 from devcheck.exposure.units import figure
 from devcheck.profile.model import Profile, RadioProfile
+from devcheck.sources.sdks.radios import Family
+from devcheck.sources.settings.named import Named
 
-# The highest setting. Sources: the register definitions in nrfx, and Zephyr's controller Kconfig.
-_NORDIC_MAX_DBM = {
-    ("nrf51", "nrf52805", "nrf52810", "nrf52811", "nrf52832"): 4,
-    ("nrf52820", "nrf52833", "nrf52840", "nrf54l"): 8,
-    ("nrf5340",): 3,
-    ("nrf54h20",): 10,
-}
+_MAX_NAMED = 8
 
 
-def nordic_max_dbm(chip: str) -> float | None:
-    return next((dbm for names, dbm in _NORDIC_MAX_DBM.items() if chip.lower().startswith(names)), None)
-
-
-class OtherRadio(NamedTuple):
-    setting: str
-    level_dbm: int | None = None
-
-
-_BANDS_MHZ = {"Wi-Fi": (2400, 7125), "LoRa": (137, 2500), "cellular": (400, 6000)}  # the others: 2.4 GHz
-
-
-def _declared_as(name: str, other: OtherRadio, radios: list[RadioProfile]) -> RadioProfile | None:
-    """The weakest declared radio that could be this one: in its band, and with no less power."""
-    low, high = _BANDS_MHZ.get(name, (2400, 2500))
-    fitting = [
-        (radio.declared.conducted_dbm, index)
-        for index, radio in enumerate(radios)
-        if radio.declared and radio.band_mhz and low <= radio.band_mhz[0] and radio.band_mhz[1] <= high
-        if other.level_dbm is None or radio.declared.conducted_dbm >= other.level_dbm
-    ]
-    return radios.pop(min(fitting)[1]) if fitting else None
+@dataclass
+class OtherRadio:
+    signs: list[Named] = field(default_factory=list)  # what shows that it is there
+    level_dbm: float | None = None
 
 
 @dataclass
@@ -49,10 +26,19 @@ class Finding:
     open_ended: bool = False  # code decides the ceiling, so the profile may vouch for a lower one
     unknown_amplifier: str | None = None  # the setting that shows one
     link: LinkLayer | None = None
-    other_radios: dict[str, OtherRadio] = field(default_factory=dict)  # those switched on by choice
+    other_radios: dict[Family, OtherRadio] = field(default_factory=dict)
+    unknown_settings: list[Named] = field(default_factory=list)
     origin: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     gaps: list[str] = field(default_factory=list)
+
+    def other_radio(self, family: Family, sign: Named, level_dbm: float | None = None) -> None:
+        other = self.other_radios.setdefault(family, OtherRadio())
+        if level_dbm is not None and (other.level_dbm is None or level_dbm > other.level_dbm):
+            other.level_dbm = level_dbm
+            other.signs.insert(0, sign)
+        else:
+            other.signs.append(sign)
 
     def code_can_raise(self, why: str, chip: str, chip_dbm: float | None, gain_db: float = 0) -> None:
         self.open_ended = True
@@ -65,7 +51,7 @@ class Finding:
         self.origin.append(f"Chip maximum of the {chip}, {figure(chip_dbm)} dBm{amplifier}, since {why}")
 
     def evidence(self, profile: Profile) -> Evidence:
-        gaps, level_dbm = list(self.gaps), self.level_dbm
+        gaps, notes, level_dbm = list(self.gaps), list(self.notes), self.level_dbm
         if any(
             dbm and not POWER_RANGE_DBM[0] <= dbm <= POWER_RANGE_DBM[1]
             for dbm in (level_dbm, self.ceiling_dbm)
@@ -79,15 +65,14 @@ class Finding:
             )
         if level_dbm is None and not gaps:
             gaps.append("The build gives no transmit level, and none is assumed. Set one, and build again.")
+        if unknown := _unreviewed(self.unknown_settings, profile, notes):
+            gaps.append(
+                f"devcheck does not know what {_listed(unknown)} can do to the transmit power. Turn it off, or "
+                f'if you have checked that it cannot raise the power, add "{_entry(unknown[0])}" to '
+                "build.reviewed in the profile."
+            )
         provable = not gaps
-        notes, unmatched = list(self.notes), list(profile.radios)
-        for name, other in sorted(self.other_radios.items(), key=lambda item: item[0] in _BANDS_MHZ):
-            found = f"{name} is built in too ({other.setting})."
-            if declared := _declared_as(name, other, unmatched):
-                notes.append(f'{found} It is taken to be the declared radio "{declared.name}".')
-            else:
-                least = "" if other.level_dbm is None else f" of at least {other.level_dbm} dBm"
-                gaps.append(f'{found} Give it a [[radio]] with its band and a "declared" power{least}.')
+        self.match_other_radios(list(profile.radios), profile, gaps, notes)
         radio = RadioEvidence(
             "ble",
             level_dbm,
@@ -97,3 +82,55 @@ class Finding:
             origin=tuple(self.origin),
         )
         return Evidence(Unit(), (radio,), gaps=tuple(gaps), notes=tuple(notes))
+
+    def match_other_radios(
+        self, unmatched: list[RadioProfile], profile: Profile, gaps: list[str], notes: list[str]
+    ) -> None:
+        """Each needs a declared radio of its own. Those with the narrowest band choose first."""
+        by_width = sorted(self.other_radios, key=lambda family: family.band_mhz[1] - family.band_mhz[0])
+        for family in by_width:
+            other = self.other_radios[family]
+            if not (signs := _unreviewed(other.signs, profile, notes)):
+                continue
+            found = f"{family.name[0].upper()}{family.name[1:]} is built in too"
+            if declared := _declared_as(family, other, unmatched):
+                notes.append(f'{found} ({signs[0]}). It is taken to be the radio "{declared.name}".')
+            else:
+                least = "" if other.level_dbm is None else f" of at least {figure(other.level_dbm)} dBm"
+                gaps.append(
+                    f'{found} ({_listed(signs, 3)}). Give it a [[radio]] with its band and a "declared" '
+                    f"power{least}. If it never transmits, list what is named here in build.reviewed."
+                )
+
+
+def _declared_as(family: Family, other: OtherRadio, radios: list[RadioProfile]) -> RadioProfile | None:
+    """The weakest declared radio that could be this one: in its band, and with no less power."""
+    low, high = family.band_mhz
+    fitting = [
+        (radio.declared.conducted_dbm, index)
+        for index, radio in enumerate(radios)
+        if radio.declared and radio.band_mhz and low <= radio.band_mhz[0] and radio.band_mhz[1] <= high
+        if other.level_dbm is None or radio.declared.conducted_dbm >= other.level_dbm
+    ]
+    return radios.pop(min(fitting)[1]) if fitting else None
+
+
+def _entry(setting: Named) -> str:
+    """With its value, so that a review lapses when the value changes."""
+    plain = setting.value and setting.value.strip("()-").isalnum()
+    return f"{setting.name}={setting.value}" if plain else setting.name
+
+
+def _unreviewed(settings: list[Named], profile: Profile, notes: list[str]) -> list[Named]:
+    left = []
+    for setting in dict.fromkeys(settings):
+        if {setting.name, f"{setting.name}={setting.value}"}.isdisjoint(profile.reviewed):
+            left.append(setting)
+        else:
+            notes.append(f"Taken as harmless, since build.reviewed lists it: {setting}.")
+    return left
+
+
+def _listed(settings: list[Named], most: int = _MAX_NAMED) -> str:
+    more = f" and {len(settings) - most} more" if len(settings) > most else ""
+    return ", ".join(map(str, settings[:most])) + more

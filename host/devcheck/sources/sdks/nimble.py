@@ -1,20 +1,22 @@
 """Apache NimBLE's generated syscfg.h."""
 
 import re
+from collections.abc import Sequence
 
 from devcheck.evidence import LinkLayer
-from devcheck.sources.sdks.finding import Finding, nordic_max_dbm
+from devcheck.sources.sdks import nordic
+from devcheck.sources.sdks.accounting import account_for_header
+from devcheck.sources.sdks.finding import Finding
+from devcheck.sources.sdks.sdk import Sdk, TextFile
 from devcheck.sources.settings.header import Header, Reading
 
 _PREFIX = "MYNEWT_VAL_"
 _LEVEL, _LIMIT = f"{_PREFIX}BLE_LL_TX_PWR_DBM", f"{_PREFIX}BLE_LL_TX_PWR_MAX_DBM"
 _AMPLIFIERS = ("BLE_FEM_PA", "BLE_LL_FEM_PA", "BLE_LL_PA")
-# A driver may round a level either way, so a ceiling is taken up to a step that the nRF5 radios share.
-_STEPS_DBM = (-20, -16, -12, -8, -4, 0, 4, 8)
-
-
-def recognises(header: Header) -> bool:
-    return header.has(rf"{_PREFIX}BLE_\w+")
+_KNOWN = (
+    r"BLE_LL_TX_PWR(_MAX)?_DBM|BLE_(LL_FEM_|LL_|FEM_)(PA|LNA)(_GAIN(_TUNABLE)?|_GPIO|_TURN_ON_US)?|BLE_FEM_ANTENNA"
+    r"|BLE_POWER_CONTROL|BLE_MESH_\w+_LOG_\w+"
+)
 
 
 def _on(header: Header, name: str) -> Reading | None:
@@ -26,7 +28,13 @@ def _is_off(header: Header, name: str) -> bool:
     return _PREFIX + name in header.defines and not _on(header, name)
 
 
-def read(header: Header) -> Finding:
+def _read(file: TextFile, _others: Sequence[TextFile]) -> Finding:
+    finding = _read_levels(file.header)
+    account_for_header(finding, file.header, _KNOWN)
+    return finding
+
+
+def _read_levels(header: Header) -> Finding:
     finding = Finding(notes=header.ambiguities(_LEVEL, _LIMIT, f"{_PREFIX}BLE_FEM_PA_GAIN"))
     level, limit = header.highest(_LEVEL), header.highest(_LIMIT)
     if level is None or _is_off(header, "BLE_CONTROLLER"):
@@ -44,9 +52,9 @@ def read(header: Header) -> Finding:
         if (match := re.fullmatch(rf"(?i){_PREFIX}MCU_(?:TARGET__)?(nrf5\w+)", name))
         and _on(header, name[len(_PREFIX) :])
     }
-    chip_dbm, chip = max(((nordic_max_dbm(name) or 0, name) for name in chips), default=(0, ""))
+    chip_dbm, chip = max(((nordic.max_dbm(name) or 0, name) for name in chips), default=(0, ""))
     if limit and (not chip_dbm or limit.value < chip_dbm):
-        step_dbm = next((step for step in _STEPS_DBM if step >= limit.value), limit.value)
+        step_dbm = nordic.step_up(limit.value)
         finding.ceiling_dbm, finding.open_ended = step_dbm + gain_db, True
         rounded = f", which may round up to {step_dbm}" if step_dbm != limit.value else ""
         finding.origin.append(f"{limit.source}: code can raise the chip to {limit.value} dBm{rounded}")
@@ -88,3 +96,8 @@ def _link(header: Header) -> LinkLayer | None:
     return LinkLayer(
         frozenset(phys), frozenset({"peripheral", "central"}), frozenset(features), payload.value, 1, 1, 20
     )
+
+
+SDK = Sdk(
+    "NimBLE", r"syscfg\.h", "NimBLE's syscfg.h", lambda file: file.header.has(rf"{_PREFIX}BLE_\w+"), _read
+)

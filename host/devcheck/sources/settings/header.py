@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from devcheck.errors import SettingsError
+from devcheck.sources.settings.named import Named
 
 _COMMENT_OR_STRING = re.compile(r'/\*.*?(?:\*/|\Z)|//(?:\\\n|[^\n])*|"(?:\\.|[^"\\\n])*"?', re.DOTALL)
 _DIRECTIVE = re.compile(r"\s*#\s*(\w+)\s*(.*)")
@@ -62,6 +63,22 @@ class Header:
 
     def has(self, pattern: str) -> bool:
         return any(re.fullmatch(pattern, name) for name in self.defines)
+
+    def all_set(self) -> list[Named]:
+        """Every definition but the include guard. One that works out as 0 has that value."""
+        found = []
+        for name, definitions in list(self.defines.items()):
+            for text, line in definitions:
+                if text or not name.strip("_").endswith("_H"):
+                    found.append(Named(name, "0" if self._is_zero(text) else text, f"{self.where}:{line}"))
+        return found
+
+    def _is_zero(self, text: str) -> bool:
+        self._steps = _MAX_STEPS - 100
+        try:
+            return text.strip("() ") in ("false", "FALSE") or self._evaluate(text) == {0}
+        except (ValueError, SyntaxError, RecursionError, MemoryError):
+            return False
 
     def readings(self, name: str) -> list[Reading]:
         """Every value that the macro may have, lowest first; none if it is not defined."""

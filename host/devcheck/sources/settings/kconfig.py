@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from devcheck.errors import SettingsError
+from devcheck.sources.settings.named import Named
 
 _LINE = re.compile(r"((?:SB_)?CONFIG_\w+)\s*=\s*(.*)|#\s*((?:SB_)?CONFIG_\w+) is not set")
 _HEADER_LINE = re.compile(r"#define (CONFIG_\w+) (.*)")
@@ -17,6 +18,10 @@ class Setting(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.where}:{self.line} CONFIG_{self.name}={self.value[:40]}"
+
+    @property
+    def named(self) -> Named:
+        return Named(f"CONFIG_{self.name}", self.value, f"{self.where}:{self.line}")
 
     @property
     def number(self) -> int:
@@ -54,6 +59,10 @@ class Kconfig:
         """The symbols that match a regular expression and are not off, in file order."""
         matches = re.compile(pattern).fullmatch
         return [s for s in self.settings.values() if s.value not in ("n", "0", "") and matches(s.name)]
+
+    def all_set(self) -> list[Named]:
+        """Every symbol that is on or has a value, zero included."""
+        return [s.named for s in self.settings.values() if s.value not in ("n", "")]
 
     def first_on(self, pattern: str) -> Setting | None:
         return next(iter(self.on(pattern)), None)

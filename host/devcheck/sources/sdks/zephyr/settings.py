@@ -1,11 +1,17 @@
-"""Zephyr and the nRF Connect SDK."""
+"""A Zephyr image's .config and zephyr.dts."""
 
 import re
 from collections.abc import Sequence
 
 from devcheck.evidence import LinkLayer
-from devcheck.sources.sdks.finding import Finding, OtherRadio, nordic_max_dbm
+from devcheck.sources.sdks import nordic, radios
+from devcheck.sources.sdks.accounting import account
+from devcheck.sources.sdks.finding import Finding
+from devcheck.sources.sdks.sdk import TextFile
+from devcheck.sources.sdks.zephyr import images
+from devcheck.sources.settings.devicetree import Devicetree
 from devcheck.sources.settings.kconfig import Kconfig, Setting
+from devcheck.sources.settings.named import Named
 
 _RAISERS = {
     "BT_CTLR_TX_PWR_DYNAMIC_CONTROL": "lets code set any level",
@@ -16,14 +22,28 @@ _RAISERS = {
     "MPSL_FEM_POWER_MODEL": "lets code decide the amplifier's gain",
 }
 _AMPLIFIER = r"MPSL_FEM|MPSL_FEM_PIN_FORWARDER|MPSL_FEM_(NRF21540_GPIO(_SPI)?|SIMPLE_GPIO|NRF22[24]0)|BT_CTLR_GPIO_PA|DT_HAS_\w*FEM\w*_ENABLED"
-_OTHER_RADIOS = {
-    "802.15.4": r"NRF_802154_RADIO_DRIVER|IEEE802154|NET_L2_OPENTHREAD|OPENTHREAD|ZIGBEE",
-    "Wi-Fi": "WIFI",
-    "ESB or Gazell": "ESB|GAZELL",
-    "LoRa": "LORA",
-    "cellular": "NRF_MODEM_LIB|MODEM_CELLULAR",
-    "Classic Bluetooth": "BT_CLASSIC|BT_BREDR",
-}
+# Symbols, and devicetree names in the same spelling.
+_KNOWN = "|".join(
+    [
+        # Read in this file.
+        *_RAISERS,
+        _AMPLIFIER,
+        r"BT_CTLR_TX_PWR_((PLUS|MINUS)_[0-9]{1,3}|0|DBM|ANTENNA)|BT_FAST_PAIR_FMDN_TX_POWER(_CORRECTION_VAL)?",
+        r"NRF_21540_(ACTIVE|(MAIN|PRI_ADV)_(TX_POWER_[0-9]{1,2}DBM|DBM))|OPENTHREAD_DEFAULT_TX_POWER",
+        r"MPSL_FEM_NRF21540_(TX_GAIN_DB(_POUT[AB])?|RUNTIME_PA_GAIN_CONTROL)|MPSL_FEM_POWER_MODEL_\w+",
+        # Details of an amplifier that another symbol shows, or the plumbing for one that is not there.
+        r"MPSL_FEM_(API_AVAILABLE|DEVICE_CONFIG_254|NCS_SUPPORTED_FEM_USED|NRF21540_RX_GAIN_DB|POWER_VOLTAGE)",
+        r"MPSL_FEM_(INIT_PRIORITY|USE_TWO_GPIOTE\w*)|BT_CTLR_GPIO_PA_(PIN|POL_INV|OFFSET)",
+        r"NORDIC_NRF(21540|22[24]0)_FEM\w*|\w*_FEM_TWO_CTRL_PINS|FEM|(TX|RX)_GAIN_DB",
+        # What the chip or a library could do, and what is set in every build whether or not it is used.
+        r"HAS_\w+|(BT_CTLR|MPSL|SUPPORT)_\w*SUPPORT(ED)?|SUPPORT_\w+|ZEPHYR_\w+_MODULE(_BLOBS)?|\w+_LOG_LEVEL(_[A-Z]+)?",
+        r"NRF_802154_SOURCE_\w+|WIFI_NM_WPA_SUPPLICANT_\w+|NET_CONFIG_IEEE802154_DEV_NAME|NRF_MODEM_SHMEM_\w+",
+        r"MCUBOOT_WIFI_PATCHES_IMAGE_NUMBER|TX_HIGH_POWER_SUPPORTED|IEEE802154_SUPPORTED|NORDIC_NRF_IEEE802154",
+        # The Bluetooth radio itself, and the host's side of features that the controller's symbols decide.
+        r"RADIO|NORDIC_NRF_RADIO|ST_STM32WB_RF|(NETCORE_|NRF_DEFAULT_)?IPC_RADIO(_BT\w*)?|SOC_FLASH_NRF_RADIO_SYNC\w*",
+        r"BT_CTLR_RADIO_ENABLE_FAST|BT_RADIO_NOTIFICATION\w*|BT_TRANSMIT_POWER_CONTROL|BT_\w*PATH_LOSS_MONITORING",
+    ]
+)
 _FEATURES = {
     "extended-advertising": "BT_CTLR_ADV_(EXT|PERIODIC)",
     "directed-advertising": "BT_PERIPHERAL",  # a choice made in code, so it cannot be ruled out
@@ -35,43 +55,42 @@ _FEATURES = {
 }
 
 
-def is_generated(config: Kconfig) -> bool:
-    """Only the build sets SOC and ARCH. The link options come after every radio setting, so none was cut off.
-
-    An application can move a symbol to the top of the file, and there it proves nothing.
-    """
-    arch, last = config.get("ARCH"), filter(None, map(config.get, ("KERNEL_BIN_NAME", "KERNEL_ENTRY")))
-    return bool(
-        config.get("SOC") and arch and any(s.line > arch.line for s in last) and not config.stray_line
-    )
+def read(file: TextFile, others: Sequence[TextFile] = ()) -> Finding:
+    """`others` are the build's other images: an application core can add an amplifier or a radio."""
+    trees = [tree for one in (file, *others) if (tree := _devicetree(one))]
+    return read_config(file.kconfig, [other.kconfig for other in others], trees)
 
 
-def is_sysbuild(config: Kconfig) -> bool:
-    return config.get("SB_CONFIG_BOARD") is not None
+def _devicetree(file: TextFile) -> Devicetree | None:
+    tree = file.beside("zephyr.dts")
+    return Devicetree(tree.text, tree.shown_as) if tree else None
 
 
-def has_controller(config: Kconfig) -> bool:
-    return bool(config.on("BT_CTLR|HAS_BT_CTLR|BT_LL_SOFTDEVICE|BT_LL_SW_SPLIT"))
-
-
-def read(config: Kconfig, images: Sequence[Kconfig] = ()) -> Finding:
-    """`images` are the build's other images: an application core can add an amplifier or a radio."""
+def read_config(config: Kconfig, others: Sequence[Kconfig], trees: Sequence[Devicetree]) -> Finding:
     finding = Finding(notes=config.overrides("TX_PWR|POWER_CONTROL|FEM"))
-    everything = (config, *images)
-    for name, pattern in _OTHER_RADIOS.items():
-        if setting := _anywhere(everything, pattern):
-            level = _anywhere(everything, "OPENTHREAD_DEFAULT_TX_POWER") if name == "802.15.4" else None
-            finding.other_radios[name] = OtherRadio(str(level or setting), level.number if level else None)
-    generated = is_generated(config)
-    if is_sysbuild(config) or (generated and not has_controller(config)):
-        finding.gaps.append(_where_the_controller_is(config))
+    everything = (config, *others)
+    generated = images.is_generated(config)
+    if images.is_sysbuild(config) or (generated and not images.has_controller(config)):
+        finding.gaps.append(images.where_the_controller_is(config))
         return finding
     _read_level(config, everything, finding)
     if generated:
-        _read_ceiling(config, everything, finding)
+        _read_ceiling(config, _amplifier(everything, trees), finding)
         finding.link = _link(config)
+        finding.gaps += filter(None, [images.missing_core(config, others)])
     else:
         finding.gaps.append(config.fragment_gap("the build folder, or the generated zephyr/.config"))
+    for image in everything:
+        if not images.is_sysbuild(image):
+            account(finding, image.all_set(), _KNOWN)
+    thread = _anywhere(everything, "OPENTHREAD_DEFAULT_TX_POWER")
+    if thread and radios.IEEE802154 in finding.other_radios:
+        finding.other_radio(radios.IEEE802154, thread.named, thread.number)
+    _read_devicetrees(trees, finding)
+    if generated and not trees and not config.on(r"DT_HAS_\w+"):
+        finding.notes.append(
+            "No zephyr.dts was found. Before Zephyr 3.2 only that file shows an amplifier, so give the build folder."
+        )
     return finding
 
 
@@ -79,32 +98,31 @@ def _anywhere(configs: Sequence[Kconfig], pattern: str) -> Setting | None:
     return next((setting for config in configs for setting in config.on(pattern)), None)
 
 
-def _where_the_controller_is(config: Kconfig) -> str:
-    if is_sysbuild(config):
-        return (
-            f"{config.where} is sysbuild's top-level file, with no radio settings. The controller's file is "
-            "<image>/zephyr/.config; give the whole build folder."
-        )
-    if not config.on("BT"):
-        return f"{config.where} is an image without Bluetooth. Give the whole build folder."
-    if config.on("BT_HCI_IPC|BT_RPMSG|BT_RPC\\w*") or config.text_of("SOC").lower().startswith(
-        ("nrf53", "nrf54h")
-    ):
-        return (
-            f"{config.where} is a host-only image. The controller's file is the network core's: ipc_radio, "
-            "hci_ipc or hci_rpmsg/zephyr/.config. Give that, or the whole build folder."
-        )
-    return (
-        f"{config.where} is a host-only image. The controller is separate firmware, such as a coprocessor's, "
-        "and no file here gives its power. Check a running unit instead."
-    )
+def _read_devicetrees(trees: Sequence[Devicetree], finding: Finding) -> None:
+    for tree in trees:
+        if not tree.whole:
+            finding.gaps.append(f"{tree.where} is damaged or cut short. Build again.")
+        # A node's name is free, and tells something only where it is that of a kind of radio.
+        named = [node for node in tree.node_names if node.words in ("LORA", "MODEM", "WIFI", "UWB")]
+        account(finding, [*tree.compatibles, *named], _KNOWN)
+        account(finding, tree.properties, _KNOWN)
+
+
+def _shows_amplifier(item: Named) -> bool:
+    return re.search("(^|_)FEM(_|$)|^TX_GAIN_DB$", item.words) is not None and not item.is_zero
+
+
+def _amplifier(everything: Sequence[Kconfig], trees: Sequence[Devicetree]) -> str | None:
+    in_trees = (item for tree in trees for item in (*tree.compatibles, *tree.properties))
+    found = _anywhere(everything, _AMPLIFIER) or next(filter(_shows_amplifier, in_trees), None)
+    return str(found) if found else None
 
 
 def _read_level(config: Kconfig, everything: Sequence[Kconfig], finding: Finding) -> None:
     choices = config.on(r"BT_CTLR_TX_PWR_((PLUS|MINUS)_[0-9]{1,3}|0)")
     levels = [
         (int(s.name.rpartition("_")[2]) * (-1 if "MINUS" in s.name else 1), s)
-        for s in (choices if is_generated(config) else choices[-1:])
+        for s in (choices if images.is_generated(config) else choices[-1:])
     ]
     if copy := config.get("BT_CTLR_TX_PWR_DBM"):
         levels.append((copy.number, copy))
@@ -124,7 +142,7 @@ def _read_level(config: Kconfig, everything: Sequence[Kconfig], finding: Finding
     finding.origin.append(f"{setting}: {finding.level_dbm} dBm")
 
 
-def _read_ceiling(config: Kconfig, everything: Sequence[Kconfig], finding: Finding) -> None:
+def _read_ceiling(config: Kconfig, amplifier: str | None, finding: Finding) -> None:
     if finding.level_dbm is None:
         return
     chip = config.text_of("SOC")
@@ -135,7 +153,7 @@ def _read_ceiling(config: Kconfig, everything: Sequence[Kconfig], finding: Findi
     if before_2_1 and finding.level_dbm < 0:
         finding.level_dbm = 0
         finding.origin.append("Read as 0 dBm: up to nRF Connect SDK 2.0.2 the controller ignores that choice")
-    gain_db, top_gain_db = _read_amplifier(config, everything, finding, included=softdevice)
+    gain_db, top_gain_db = _read_amplifier(config, amplifier, finding, included=softdevice)
     if finding.level_dbm < (floor_dbm := (-30 if chip.lower().startswith("nrf51") else -40) + gain_db):
         finding.level_dbm = floor_dbm
         finding.origin.append(f"Read as {floor_dbm} dBm, the lowest level that the hardware reaches")
@@ -147,7 +165,7 @@ def _read_ceiling(config: Kconfig, everything: Sequence[Kconfig], finding: Findi
     elif not softdevice and chip.lower().startswith("nrf54l"):
         reasons.append("Zephyr's own controller has sent above its setting on the nRF54L")
     if reasons:
-        finding.code_can_raise(reasons[0], chip, nordic_max_dbm(chip), top_gain_db)
+        finding.code_can_raise(reasons[0], chip, nordic.max_dbm(chip), top_gain_db)
     elif old and gain_db:
         finding.ceiling_dbm, finding.open_ended = finding.level_dbm + top_gain_db, True
         finding.origin.append(
@@ -159,10 +177,10 @@ def _read_ceiling(config: Kconfig, everything: Sequence[Kconfig], finding: Findi
 
 
 def _read_amplifier(
-    config: Kconfig, everything: Sequence[Kconfig], finding: Finding, *, included: bool
+    config: Kconfig, amplifier: str | None, finding: Finding, *, included: bool
 ) -> tuple[int, int]:
     """The gain in use, and the highest that code can select."""
-    if not (amplifier := _anywhere(everything, _AMPLIFIER)) or finding.level_dbm is None:
+    if not amplifier or finding.level_dbm is None:
         return 0, 0
     gain = config.first_on("MPSL_FEM_NRF21540_TX_GAIN_DB")
     if (
@@ -171,7 +189,7 @@ def _read_amplifier(
         or not config.on("MPSL_FEM")
         or config.on("MPSL_FEM_(SIMPLE_GPIO|NRF22[24]0)")
     ):
-        finding.unknown_amplifier = str(amplifier)
+        finding.unknown_amplifier = amplifier
         return 0, 0
     if included:
         finding.origin.append(f"{gain}: the level already includes these {gain.number} dB")

@@ -1,0 +1,13 @@
+"""Zephyr and the nRF Connect SDK."""
+
+from devcheck.sources.sdks.sdk import Sdk
+from devcheck.sources.sdks.zephyr import images, settings
+
+SDK = Sdk(
+    "Zephyr",
+    r"\.config",
+    "a Zephyr .config",
+    recognises=lambda file: bool(file.kconfig.settings),
+    read=settings.read,
+    is_generated=lambda file: images.is_generated(file.kconfig) or images.is_sysbuild(file.kconfig),
+)
