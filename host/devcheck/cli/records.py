@@ -1,149 +1,156 @@
 """devcheck records"""
 
-import itertools
-import json
-from collections.abc import Iterable
-from pathlib import Path
-from typing import Any
+import contextlib
+import os
 
 import click
+from click.core import ParameterSource
 
-from devcheck.cli import console, options
-from devcheck.errors import SettingsError
-from devcheck.files import write_whole
-from devcheck.records.folder import Archive, Record, least_margin_db
+from devcheck.cli import console, options, records_audit, records_questions
+from devcheck.cli.records_request import Request
+from devcheck.records.disk import is_url
+from devcheck.records.record import VERDICTS
+from devcheck.records.selection import Selection, moment
+from devcheck.records.store import opened
 from devcheck.text import printable
+
+_SELECTION = Selection._fields
+# Each action, with the options that go with it besides --records and --json.
+_ACTIONS = {
+    "summary": (records_questions.summary, (*_SELECTION, "report", "manifest")),
+    "units": (records_questions.units, (*_SELECTION, "out", "csv", "plain")),
+    "show": (records_questions.show, ()),
+    "export": (records_questions.export, (*_SELECTION, "out", "csv", "plain")),
+    "verify": (records_audit.verify, ("manifest",)),
+    "seal": (records_audit.seal, ("out",)),
+    "reassess": (records_audit.reassess, (*_SELECTION, "profile")),
+    "push": (records_questions.push, ()),
+}
 
 _EPILOG = """\b
 Examples:
-  devcheck records summary --records records
-  devcheck records show PV-000123 --records records
-  devcheck records export --records records --out records.csv
+  devcheck records units --records records --lot L42
+  devcheck records summary --records records --lot L42 --report L42.html
+  devcheck records show PV-000123 --records postgresql://qa@db.example/factory
+  devcheck records seal --records records --out L42.sha256
+  devcheck records verify --records records --manifest L42.sha256
+  devcheck records reassess --records records --profile new-antenna.toml
   devcheck records push postgresql://line@db.example/factory --records records"""
 
 
 @click.command(epilog=_EPILOG)
-@click.argument("action", type=click.Choice(["summary", "show", "export", "push"]))
+@click.argument("action", type=click.Choice(list(_ACTIONS)), metavar="ACTION")
 @click.argument("target", required=False, metavar="[SERIAL|URL]")
-@options.records(required=True)
-@click.option("--out", metavar="FILE", help="For export: write this file instead of standard output.")
+@click.option(
+    "--records",
+    "place",
+    metavar="DIR_OR_URL",
+    envvar="DEVCHECK_RECORDS",
+    required=True,
+    help="The folder of records, or a postgresql:// URL.",
+)
+@click.option("--lot", metavar="NAME", multiple=True, help="Only this lot.")
+@click.option("--firmware", metavar="VERSION", multiple=True, help="Only this firmware.")
+@click.option("--station", metavar="NAME", multiple=True, help="Only this station.")
+@click.option(
+    "--verdict", type=click.Choice(VERDICTS, case_sensitive=False), multiple=True, help="Only this verdict."
+)
+@click.option("--since", metavar="DATE", help="Only from this date or time, UTC by default.")
+@click.option("--until", metavar="DATE", help="Only to the end of this date or time.")
+@click.option("--out", metavar="FILE", help="For export, units and seal: the file to write.")
+@click.option("--csv", is_flag=True, help="For units: print CSV.")
+@click.option("--plain", is_flag=True, help="CSV for programs: leave 007 and 1.0 as they are.")
+@click.option("--report", metavar="FILE.html", help="For summary: write a page with plots.")
+@click.option("--manifest", metavar="FILE", help="For verify and --report: what seal wrote.")
+@click.option("--profile", metavar="FILE_OR_NAME", help="For reassess: the profile to judge by.")
 @options.as_json
-def records(action: str, target: str | None, records: str, out: str | None, as_json: bool) -> int:
-    """Summarise, show, export or push the records.
+@click.pass_context
+def records(
+    context: click.Context,
+    /,
+    *,
+    action: str,
+    target: str | None,
+    place: str,
+    lot: tuple[str, ...],
+    firmware: tuple[str, ...],
+    station: tuple[str, ...],
+    verdict: tuple[str, ...],
+    since: str | None,
+    until: str | None,
+    out: str | None,
+    csv: bool,
+    plain: bool,
+    report: str | None,
+    manifest: str | None,
+    profile: str | None,
+    as_json: bool,
+) -> int:
+    """Ask the records questions, or copy them to a database. ACTION is one of:
+
+    \b
+      summary      Yield, causes of failure and margins
+      units        One row per unit: may it ship?
+      show SERIAL  One unit's attempts
+      export       Every attempt, as CSV or JSON
+      verify       Work each record out again, and name those that were edited
+      seal         Write a manifest of the records' hashes
+      reassess     Which units would another profile judge differently?
+      push URL     Copy the records into PostgreSQL
 
     Damaged files are named, the rest is still done, and the exit status is then 3.
     """
-    needed = {"show": "a serial number", "push": "a database URL"}.get(action)
-    if bool(needed) != bool(target):
-        raise click.UsageError(f"'{action}' takes {needed or 'no argument'}.")
-    if out is not None and action != "export":
-        raise click.UsageError("--out goes with 'export' only.")
-    if out and out.lower().endswith(".json") and Path(out).resolve().is_relative_to(Path(records).resolve()):
-        raise click.UsageError("--out would replace a record, or be taken for one. Write it elsewhere.")
-    with console.progress(after_s=1) as progress:
-        archive = Archive(records, progress)
-        document = _gather(action, target or "", archive, out, as_json)
-    for path, cause in archive.damaged:
-        console.err(printable(f"Damaged, and left out: {path} ({cause})"))
-    if action == "show" and not document["records"] and not archive.damaged:
-        raise SettingsError("usage", f"{records} holds no record of unit {target}. Check the serial number.")
-    if action != "export" and as_json:
-        console.out_json({"schema": 1, **document, "damaged": [path for path, _ in archive.damaged]})
-    elif action == "summary":
-        _print_summary(document)
-    elif action == "show":
-        _print_history(document["records"])
-    elif action == "push":
-        console.out(f"Added {document['added']} records; {document['present']} were there already.")
-    return 3 if archive.damaged else 0
+    _refuse_other_options(context, action)
+    first, last = (None if t is None else moment(t, f) for t, f in ((since, "--since"), (until, "--until")))
+    selection = Selection(lot, firmware, station, verdict, first, last)
+    request = Request(target or "", selection, out, csv or plain, plain, report, manifest, profile, as_json)
+    _check(action, place, request)
+    with contextlib.ExitStack() as showing:
+        progress = showing.enter_context(console.progress(after_s=1))
+        with opened(place, progress) as store:
 
+            def end_progress() -> None:
+                store.progress = lambda _: None
+                showing.close()
 
-def _gather(action: str, target: str, archive: Archive, out: str | None, as_json: bool) -> dict[str, Any]:
-    if action == "summary":
-        from devcheck.records.summary import summarise
-
-        return summarise(archive)
-    if action == "show":
-        found = (record for record in archive if target in (record["unit"]["serial"], record["label"]))
-        return {"records": sorted(found, key=lambda record: record["time"])}
-    if action == "push":
-        from devcheck.records.postgres import push
-
-        return dict(zip(("added", "present"), push(archive, target), strict=True))
-    from devcheck.records.export import csv_lines
-
-    lines = _json_lines(archive) if as_json else csv_lines(archive)
-    if out is None:
-        console.out_bytes(line.encode() for line in lines)
+            answer = _ACTIONS[action][0](store, request._replace(end_progress=end_progress))
+    for note in store.notes:
+        console.err(printable(note))
+    for path, cause in store.damaged.items():
+        console.err(printable(f"Damaged{', and left out' * (action != 'seal')}: {path} ({cause})"))
+    if answer.document is not None and as_json:
+        console.out_json({"schema": 1, **answer.document, "damaged": list(store.damaged)})
     else:
-        write_whole(out, lines, "export")
-    return {}
+        answer.show()
+    return 3 if store.damaged and answer.exit_code != 1 else answer.exit_code
 
 
-def _json_lines(archive: Archive) -> Iterable[str]:
-    items = (("," if n else "") + "\n" + json.dumps(record) for n, record in enumerate(archive))
-    return itertools.chain(['{"schema": 1, "records": ['], items, ["\n]}\n"])
+def _refuse_other_options(context: click.Context, action: str) -> None:
+    for name in context.params:
+        takers = [f"'{other}'" for other, (_, names) in _ACTIONS.items() if name in names]
+        given = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
+        if given and takers and f"'{action}'" not in takers:
+            raise click.UsageError(f"--{name} goes with {', '.join(takers)} only.")
 
 
-def _percent(figures: dict[str, Any]) -> str:
-    value = figures["first_pass_yield_percent"]
-    return "-" if value is None else f"{value * 10 // 1 / 10:g} %"  # 99.99 % is not shown as 100
-
-
-def _print_summary(summary: dict[str, Any]) -> None:
-    for title, figures in (("Real units", summary), ("Simulated units, counted apart", summary["simulated"])):
-        if figures is not summary and not figures["attempts"]:
+def _check(action: str, place: str, request: Request) -> None:
+    needed = {"show": "a serial number", "push": "a database URL"}.get(action)
+    first, last = request.selection.since, request.selection.until
+    for wrong, message in (
+        (bool(needed) != bool(request.target), f"'{action}' takes {needed or 'no argument'}."),
+        (action == "seal" and not request.out, "'seal' needs --out FILE, for the manifest."),
+        (action == "reassess" and not request.profile, "'reassess' needs --profile, to judge by."),
+        (request.csv and request.as_json, "--csv and --plain are for CSV; they do not go with --json."),
+        (action == "summary" and request.manifest and not request.report, "--manifest needs --report here."),
+        (first and last and first > last, "--since is later than --until."),
+    ):
+        if wrong:
+            raise click.UsageError(message)
+    for flag, path in (("--out", request.out), ("--report", request.report)):
+        if path is None:
             continue
-        verdicts = ", ".join(f"{count} {verdict}" for verdict, count in figures["verdicts"].items())
-        console.out(title if figures is summary else f"\n{title}")
-        console.out_table(
-            [
-                ["Attempts", f"{figures['attempts']} ({verdicts})"],
-                [
-                    "Units",
-                    f"{figures['units']}, and {figures['unidentified']} attempts with no serial number",
-                ],
-                ["First-pass yield", _percent(figures)],
-                ["Retests", str(figures["retests"])],
-            ]
-        )
-        margins = figures["margins_db"].items()
-        _section(["Cause", "Attempts"], ([cause, str(count)] for cause, count in figures["causes"].items()))
-        _section(
-            ["Margin", "Least", "Mean"],
-            ([r, f"{m['min']:+.2f} dB", f"{m['mean']:+.2f} dB"] for r, m in margins),
-        )
-        for key in ("lot", "firmware"):
-            rows = (
-                [
-                    name or "(none)",
-                    str(group["attempts"]),
-                    str(group["units"]),
-                    _percent(group),
-                    str(group["retests"]),
-                ]
-                for name, group in figures[f"by_{key}"].items()
-            )
-            _section([key.title(), "Attempts", "Units", "First-pass yield", "Retests"], rows)
-
-
-def _section(titles: list[str], rows: Iterable[list[str]]) -> None:
-    if table := list(rows):
-        console.out("")
-        console.out_table([titles, *table])
-
-
-def _print_history(history: list[Record]) -> None:
-    for record in history:
-        margin_db = least_margin_db(record)
-        facts = {key: record[key] for key in ("station", "operator", "lot")} | {
-            "firmware": record["unit"]["firmware"],
-            "margin": None if margin_db is None else f"{margin_db:+.2f} dB",
-        }
-        verdict = record["verdict"].upper() + " (simulated unit)" * record["simulated"]
-        console.out(f"{record['time'][:19]}Z  {verdict}")
-        for text in (
-            ", ".join(f"{key} {value}" for key, value in facts.items() if value),
-            *record["reasons"],
-        ):
-            console.out(f"  {printable(text)}")
+        real, folder = os.path.realpath(path), os.path.join(os.path.realpath(place), "")
+        if not is_url(place) and real.lower().endswith(".json") and real.startswith(folder):
+            raise click.UsageError(f"{flag} would replace a record, or be taken for one. Write it elsewhere.")
+        if request.manifest and real == os.path.realpath(request.manifest):
+            raise click.UsageError(f"{flag} would replace the manifest. Choose another name.")

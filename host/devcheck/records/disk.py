@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import re
 import sys
 import time
 
@@ -14,9 +15,20 @@ _LASTING = {errno.ENOSPC, errno.EFBIG, errno.EROFS, errno.ENOTDIR, errno.EEXIST,
 _CANNOT_SYNC = {errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.EBADF}
 
 
+def is_url(place: str) -> bool:
+    return re.match(r"[A-Za-z][\w+]+://", place) is not None
+
+
+def without_password(place: str) -> str:
+    return re.sub(r"(?s)(?<=://).*(?=@)|(?<=password=).*", "***", place)
+
+
 def write_new(folder: StrPath, name: str, data: bytes) -> None:
-    """`name` must be unique, and appears only once the content is on disk. Raises OSError."""
-    folder = os.fspath(folder)
+    """`name` must be unique, and appears only once the content is on disk. Raises OSError or ValueError."""
+    if is_url(folder := os.fspath(folder)):
+        raise ValueError(
+            "a check saves into a folder, which 'devcheck records push' then copies to a database"
+        )
     deadline = time.monotonic() + sum(_PAUSES_S)
     for pause_s in (*_PAUSES_S, None):
         try:

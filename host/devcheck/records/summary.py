@@ -1,50 +1,123 @@
-"""Yield, causes of failure and margins over many records, keeping only a few values per unit."""
+"""Yield, causes of failure and margins. A store counts what is alike, and the figures follow from the counts."""
 
-import math
 import sys
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, NamedTuple
 
-from devcheck.records.folder import Record
+from devcheck.records.record import VERDICTS, Record, unit_name
+
+PERIOD_CHARS = len("2026-01-01T00:0")  # so much of a time names its ten minutes
+_MAX_KINDS = 10_000  # that are held before they are handed on
 
 
-class _First(NamedTuple):
-    """A unit's earliest attempt, which also decides its lot and firmware."""
+class Attempts(NamedTuple):
+    """What a summary needs of an attempt."""
 
-    time: str
-    passed: bool
+    simulated: bool
     lot: str
     firmware: str
+    verdict: str
+    identified: bool
+    error_code: str | None
+    checks: tuple[tuple[str, str, float | None], ...]  # rule, verdict and margin of the required ones
+
+
+class Units(NamedTuple):
+    """What a summary needs of a unit. Its earliest attempt decides the period, the lot and the firmware."""
+
+    simulated: bool
+    period: str
+    lot: str
+    firmware: str
+    passed_first: bool
+    latest_firmware: str
+    latest_verdict: str
+
+
+Counted = tuple[Attempts | Units, int]
+
+
+@dataclass(slots=True)
+class _Seen:
+    first: tuple[str, bool, str, str] | None = None  # time, passed, lot, firmware
+    answered: tuple[str, int, str] = (
+        "",
+        0,
+        "",
+    )  # the latest that gave its serial number: time, rank, firmware
+    latest: tuple[str, int, str] = ("", 0, "")
+    twin: bool = False  # the first of two twins may have passed before the second appeared
+
+
+def count(records: Iterable[Record], *, over_time: bool) -> Iterator[Counted]:
+    """Keeps only a few values per unit."""
+    attempts = Counter[Attempts]()
+    seen: dict[bool, dict[str, _Seen]] = {False: defaultdict(_Seen), True: defaultdict(_Seen)}
+    for record in records:
+        time, verdict, simulated = record["time"], record["verdict"], record["simulated"]
+        lot, firmware = sys.intern(record["lot"] or ""), sys.intern(record["unit"]["firmware"] or "")
+        identified = record["unit"]["serial"] is not None
+        checks = tuple((c["rule"], c["verdict"], c["margin_db"]) for c in record["checks"] if c["required"])
+        attempts[Attempts(simulated, lot, firmware, verdict, identified, record["error_code"], checks)] += 1
+        if len(attempts) > _MAX_KINDS:
+            yield from attempts.items()
+            attempts.clear()
+        if (name := unit_name(record)) is not None:
+            unit, this = seen[simulated][name], (time, VERDICTS.index(verdict), firmware)
+            unit.latest = max(unit.latest, this)
+            if identified:
+                first = time, verdict == "pass", lot, firmware
+                unit.first, unit.answered = min(first, unit.first or first), max(unit.answered, this)
+                unit.twin |= record["error_code"] == "duplicate-serial"
+    yield from attempts.items()
+    yield from Counter(_units(seen, PERIOD_CHARS if over_time else 0)).items()
+
+
+def _units(seen: dict[bool, dict[str, _Seen]], period_chars: int) -> Iterator[Units]:
+    for simulated, units in seen.items():
+        for unit in units.values():
+            if unit.first:
+                time, passed, lot, firmware = unit.first
+                latest = unit.answered[2], VERDICTS[unit.latest[1]]
+                yield Units(simulated, time[:period_chars], lot, firmware, passed and not unit.twin, *latest)
 
 
 @dataclass
 class _Margin:
+    least: float
     count: int = 0
-    total: float = 0
-    least: float = math.inf
+    total: Fraction = Fraction()  # exact, so that the order of the records cannot move the mean
 
 
 @dataclass
 class _Group:
     verdicts: Counter[str] = field(default_factory=Counter)
     causes: Counter[str] = field(default_factory=Counter)
-    margins: dict[str, _Margin] = field(default_factory=lambda: defaultdict(_Margin))
+    margins: dict[str, _Margin] = field(default_factory=dict)
     unidentified: int = 0
     units: int = 0
     first_passes: int = 0
 
-    def add(self, record: Record, causes: Iterable[str], margins: Iterable[tuple[str, float]]) -> None:
-        self.verdicts[record["verdict"]] += 1
-        self.unidentified += record["unit"]["serial"] is None
-        for cause in causes:
-            self.causes[cause] += 1
-        for rule, margin_db in margins:
-            margin = self.margins[rule]
-            margin.count += 1
-            margin.total += margin_db
-            margin.least = min(margin.least, margin_db)
+    def add(self, kind: Attempts | Units, count: int) -> None:
+        if isinstance(kind, Units):
+            self.units += count
+            self.first_passes += count * kind.passed_first
+            return
+        self.verdicts[kind.verdict] += count
+        self.unidentified += count * (not kind.identified)
+        causes = {rule for rule, verdict, _ in kind.checks if verdict == kind.verdict == "fail"}
+        if kind.verdict in ("error", "inconclusive"):
+            causes = {kind.error_code or kind.verdict}
+        self.causes.update(dict.fromkeys(causes, count))
+        for rule, _, margin_db in kind.checks:
+            if margin_db is not None:
+                margin = self.margins.setdefault(rule, _Margin(margin_db))
+                margin.least = min(margin.least, margin_db)
+                margin.count += count
+                margin.total += Fraction(margin_db) * count
 
     def figures(self) -> dict[str, Any]:
         attempts = self.verdicts.total()
@@ -54,59 +127,68 @@ class _Group:
             "unidentified": self.unidentified,
             "retests": attempts - self.unidentified - self.units,
             "first_pass_yield_percent": 100 * self.first_passes / self.units if self.units else None,
-            "verdicts": {
-                verdict: self.verdicts[verdict] for verdict in ("pass", "fail", "error", "inconclusive")
-            },
-            "causes": dict(self.causes.most_common()),
+            "verdicts": _by_verdict(self.verdicts),
+            "causes": dict(sorted(self.causes.items(), key=lambda item: (-item[1], item[0]))),
             "margins_db": {
-                rule: {"min": m.least, "mean": m.total / m.count} for rule, m in sorted(self.margins.items())
+                rule: {"min": m.least + 0.0, "mean": float(m.total / m.count)}
+                for rule, m in sorted(self.margins.items())
             },
         }
 
 
-class _Population:
+def _by_verdict(verdicts: Counter[str]) -> dict[str, int]:
+    return {verdict: verdicts[verdict] for verdict in ("pass", "fail", "error", "inconclusive")}
+
+
+def _latest(verdicts: Counter[str]) -> dict[str, Any]:
+    units = verdicts.total()
+    percent = 100 * verdicts["pass"] / units if units else None
+    return {"units": units, "yield_percent": percent, "verdicts": _by_verdict(verdicts)}
+
+
+class Population:
+    """The real units, or the simulated ones."""
+
     def __init__(self) -> None:
         self._all = _Group()
         self._lots: dict[str, _Group] = defaultdict(_Group)
         self._firmware: dict[str, _Group] = defaultdict(_Group)
-        self._first: dict[str, _First] = {}
-        self._twins: set[str] = set()  # the first of two twins may have passed before the second appeared
+        self._latest: dict[str, Counter[str]] = defaultdict(Counter)
+        self.tested = Counter[str]()  # units, by the period of their first attempt
+        self.passed = Counter[str]()
+        self.margins: dict[str, Counter[float]] = defaultdict(Counter)  # by rule; to 0.01 dB, rounded down
 
-    def _groups(self, attempt: _First) -> tuple[_Group, ...]:
-        return self._all, self._lots[attempt.lot], self._firmware[attempt.firmware]
-
-    def add(self, record: Record) -> None:
-        unit, verdict = record["unit"], record["verdict"]
-        lot, firmware = sys.intern(record["lot"] or ""), sys.intern(unit["firmware"] or "")
-        attempt = _First(record["time"], verdict == "pass", lot, firmware)
-        required = [check for check in record["checks"] if check["required"]]
-        margins = [
-            (check["rule"], check["margin_db"]) for check in required if check["margin_db"] is not None
-        ]
-        causes = {check["rule"] for check in required if check["verdict"] == verdict == "fail"}
-        if verdict in ("error", "inconclusive"):
-            causes = {record["error_code"] or verdict}
-        for group in self._groups(attempt):
-            group.add(record, causes, margins)
-        if (serial := unit["serial"]) is not None:
-            self._first[serial] = min(attempt, self._first.get(serial, attempt))
-            if record["error_code"] == "duplicate-serial":
-                self._twins.add(serial)
+    def add(self, kind: Attempts | Units, count: int) -> None:
+        for group in (self._all, self._lots[kind.lot], self._firmware[kind.firmware]):
+            group.add(kind, count)
+        if isinstance(kind, Units):
+            self._latest[kind.latest_firmware][kind.latest_verdict] += count
+            self.tested[kind.period] += count
+            self.passed[kind.period] += count * kind.passed_first
+        else:
+            for rule, _, margin_db in kind.checks:
+                if margin_db is not None:
+                    self.margins[rule][round(max(-999, min(margin_db, 999)) * 100, 6) // 1 / 100] += count
 
     def figures(self) -> dict[str, Any]:
-        for serial, attempt in self._first.items():
-            for group in self._groups(attempt):
-                group.units += 1
-                group.first_passes += attempt.passed and serial not in self._twins
         return self._all.figures() | {
             "by_lot": {name: group.figures() for name, group in sorted(self._lots.items())},
             "by_firmware": {name: group.figures() for name, group in sorted(self._firmware.items())},
+            "latest": _latest(sum(self._latest.values(), Counter())),
+            "by_latest_firmware": {name: _latest(self._latest[name]) for name in sorted(self._latest)},
         }
 
 
-def summarise(records: Iterable[Record]) -> dict[str, Any]:
-    """The figures of real units, with those of simulated ones apart under "simulated"."""
-    real, simulated = _Population(), _Population()
-    for record in records:
-        (simulated if record["simulated"] else real).add(record)
-    return real.figures() | {"simulated": simulated.figures()}
+class Summary:
+    def __init__(self, counts: Iterable[Counted]) -> None:
+        self.real, self.simulated = Population(), Population()
+        for kind, number in counts:
+            (self.simulated if kind.simulated else self.real).add(kind, number)
+
+    def figures(self) -> dict[str, Any]:
+        """Those of real units, with those of simulated ones apart under "simulated"."""
+        return self.real.figures() | {"simulated": self.simulated.figures()}
+
+
+def percent(value: float | None) -> str:
+    return "-" if value is None else f"{round(value * 10, 6) // 1 / 10:g} %"  # 99.99 % is not shown as 100

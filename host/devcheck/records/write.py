@@ -1,7 +1,6 @@
 """Writing the record of an attempt: whole, synced, and never over another."""
 
 import datetime
-import hashlib
 import json
 import os
 import re
@@ -12,13 +11,15 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from devcheck.errors import StationError
-from devcheck.files import StrPath, decode_text
+from devcheck.files import StrPath
 from devcheck.records.disk import prepare as prepare
-from devcheck.records.disk import remove, write_new
+from devcheck.records.disk import remove, without_password, write_new
+from devcheck.records.profile_copy import copy_of
 from devcheck.result import Result
 from devcheck.version import __version__
 
 RECORD_FORMAT = 1
+RULES_REVISION = 2  # which corrections a verdict includes; the first release wrote no such key
 SPARE_FOLDER = "devcheck-unsaved-records"
 
 
@@ -72,7 +73,8 @@ def not_saved(folder: StrPath, error: Exception) -> StationError:
     cause = getattr(error, "strerror", None) or error
     return StationError(
         "not-saved",
-        f"No record can be saved in '{folder}': {cause}. Check the folder and its free space, then retest.",
+        f"No record can be saved in '{without_password(os.fspath(folder))}': {cause}. Check the folder and its "
+        "free space, then retest.",
     )
 
 
@@ -108,8 +110,7 @@ def record_files(
 def _document(result: Result, context: Context, now: datetime.datetime) -> dict[str, Any]:
     record = result.to_dict()
     if profile := result.profile:
-        text = decode_text(profile.data, profile.origin).encode("utf-8", "replace").decode()
-        record["profile"] |= {"sha256": hashlib.sha256(profile.data).hexdigest(), "text": text}
+        record["profile"] |= copy_of(profile.data)
     return {
         "record_format": RECORD_FORMAT,
         "id": os.urandom(16).hex(),
@@ -117,6 +118,7 @@ def _document(result: Result, context: Context, now: datetime.datetime) -> dict[
         **context._replace(station=context.station or _host_name())._asdict(),
         **record,
         "raw_hex": result.raw.hex(),
+        "rules_revision": RULES_REVISION,
         "tool_version": __version__,
         "python_version": sys.version.split()[0],
     }

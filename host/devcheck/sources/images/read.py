@@ -10,6 +10,7 @@ from devcheck.files import StrPath, read_bytes
 from devcheck.sources.images import archives, contents, embedded, formats
 from devcheck.sources.images.limits import MAX_BLOCKS, MAX_MIB, Budget
 from devcheck.sources.images.part import Chunk, Member, Part
+from devcheck.sources.images.saved_reply import refuse_saved_reply
 from devcheck.wire.block import intact_block
 from devcheck.wire.report import MAX_REPORT_BYTES, block_evidence
 from devcheck.wire.search import block_offsets
@@ -121,6 +122,7 @@ class _Reader:
         return found
 
     def _plain(self, address: int, data: bytes, name: str, delimited: bool) -> list[Evidence]:
+        refuse_saved_reply(data, name)
         found: dict[bytes, Evidence] = {}
         offsets = []
         for offset in block_offsets(data):

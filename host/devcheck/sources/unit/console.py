@@ -34,6 +34,10 @@ def read_console(reader: ConsoleReader, channel: Channel, attempt: Attempt) -> E
     found = confirmed(
         _replies(reader, channel, attempt), reader.reports, attempt, protected=False, binary=False
     )
+    return console_evidence(reader, found)
+
+
+def console_evidence(reader: ConsoleReader, found: Reading) -> Evidence:
     evidence, power = as_evidence(found, reader.radio, reader.reports), reader.fields["power_dbm"]
     if power.codes or power.scale or power.offset is not None or b"dbm" in found.raw.lower():
         return evidence

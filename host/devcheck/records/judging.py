@@ -1,0 +1,53 @@
+"""Judging many records again. Units of one build give the same Evidence, which is assessed once."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from devcheck.errors import SettingsError
+from devcheck.evidence import Evidence
+from devcheck.exposure.assess import assess
+from devcheck.exposure.rules import RULES
+from devcheck.profile.load import parse_profile
+from devcheck.profile.model import Profile
+from devcheck.records import corrections
+from devcheck.records.record import VERDICTS
+from devcheck.records.replay import Decoder
+from devcheck.result import Result
+
+
+class Judged(NamedTuple):
+    """As in a record."""
+
+    verdict: str
+    radios: list[dict[str, Any]]
+    checks: list[dict[str, Any]]
+    reasons: list[str]
+
+
+def worst(*verdicts: str) -> str:
+    return max(verdicts, key=VERDICTS.index, default="inconclusive")
+
+
+class Judge:
+    def __init__(self, profile: Profile, by: Callable[[Evidence, Profile], Result] = assess) -> None:
+        self.profile, self.decoder, self._assess = profile, Decoder(profile), by
+        self.judge = functools.lru_cache(1024)(self._judge)
+
+    def _judge(self, parts: tuple[Evidence, ...]) -> Judged:
+        documents = [self._assess(part, self.profile).to_dict() for part in parts]
+        return Judged(
+            worst(*(document["verdict"] for document in documents)),
+            *([item for d in documents for item in d[key]] for key in ("radios", "checks", "reasons")),
+        )
+
+
+@functools.lru_cache(64)
+def stored_judges(text: str) -> tuple[Judge | None, Judge | None]:
+    """By a record's profile, as this release judges and as the first did; None where it is not valid."""
+    try:
+        profile = parse_profile(text.encode("utf-8", "replace"), "the stored profile", RULES)
+    except SettingsError:
+        return None, None
+    first = corrections.first_profile(profile)
+    return Judge(profile), Judge(first, corrections.first_assess) if first else None
