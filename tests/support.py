@@ -86,6 +86,18 @@ def each_request(reply):
     return lambda data: b"".join(reply(number) for number in reference.requests(data))
 
 
+def unit(serial, dbm=0):
+    return each_request(lambda number: reference.reply(number, dbm, serial.encode()))
+
+
+def silence(_data):
+    return b""
+
+
+def flags(*devices):
+    return [word for device in devices for word in ("--port", getattr(device, "port", device))]
+
+
 class PtyDevice:
     """Writes `respond(data)` for whatever the host sends, and `idle` whenever it sends nothing."""
 

@@ -88,6 +88,18 @@ def test_module(module):
     }
 
 
+@pytest.mark.parametrize(
+    "name", ["events", "labels", "machine", "reads", "screen", "state", "tally", "tray", "twins", "verdicts"]
+)
+def test_the_machine_has_no_thread_port_or_clock(name):
+    for imported in imports(ast.parse(MODULES[f"line.{name}"].read_text())):
+        package, _, inner = imported.partition(".")
+        assert package in {*CORE_MAY_USE, "operator", "devcheck"}, imported
+        assert not inner.startswith(
+            ("transports", "sources", "records", "line.loop", "line.reader", "line.recorder")
+        )
+
+
 def test_a_serial_check_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", *COMMAND[1:], "--demo", "--records", "records"]
     report = subprocess.run(command, capture_output=True, text=True, check=True).stderr
@@ -103,6 +115,8 @@ def test_a_serial_check_imports_nothing_heavy():
         "psycopg",
         "pypcode",
         "sqlite3",
+        "starlette",
+        "uvicorn",
     }
 
 

@@ -19,26 +19,17 @@ from support import (
     COMMAND,
     PtyDevice,
     each_request,
+    flags,
     need,
     process,
     records,
     run,
+    silence,
     simulator,
+    unit,
     wait_for,
     write_profile,
 )
-
-
-def unit(serial, dbm=0):
-    return each_request(lambda number: reference.reply(number, dbm, serial.encode()))
-
-
-def silence(_data):
-    return b""
-
-
-def flags(*devices):
-    return [word for device in devices for word in ("--port", getattr(device, "port", device))]
 
 
 def once(*arguments, **options):

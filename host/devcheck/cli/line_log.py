@@ -41,7 +41,7 @@ class Log:
 
     @staticmethod
     def row(entry: Entry) -> str:
-        return _stamped(entry.result.verdict, f"{printable(entry.fixture)}  {detail(entry)}")
+        return _stamped(entry.verdict, f"{printable(entry.fixture)}  {detail(entry)}")
 
     def show(self, item: Entry | Tray | Screen) -> None:
         if isinstance(item, Entry):
@@ -56,7 +56,7 @@ class Log:
                 self._words[tile.fixture] = tile.word
 
     def _entry(self, entry: Entry) -> None:
-        self._words[entry.fixture] = entry.result.verdict.value
+        self._words[entry.fixture] = entry.verdict.value
         if self._as_json:
             console.out(json.dumps(entry.result.to_dict() | {"retest": entry.retest, "label": entry.label}))
         else:
@@ -67,7 +67,7 @@ class Log:
             {
                 "source": entry.fixture,
                 "serial": entry.result.unit.serial,
-                "verdict": entry.result.verdict.value,
+                "verdict": entry.verdict.value,
             }
             for entry in tray.entries
         ]

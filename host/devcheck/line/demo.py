@@ -9,22 +9,8 @@ from devcheck.simulator import SimulatedUnit, serving
 _FIXTURES = 4
 _CYCLE_S, _SEATED_S = 9.0, 6.5
 _STAGGER_S = 0.5
-# What becomes of the units, in turn. Its length shares no factor with the number of fixtures.
-_FATES = (
-    "good",
-    "good",
-    "loud",
-    "good",
-    "good",
-    "good",
-    "good",
-    "good",
-    "blank",
-    "good",
-    "good",
-    "good",
-    "good",
-)
+# Two units in each thirteen are bad. That number shares no factor with the fixtures', so the place varies.
+_ROUND, _LOUD, _BLANK = 13, 2, 9
 
 
 class _Fixture:
@@ -38,9 +24,9 @@ class _Fixture:
             return b""
         number = int(cycle) * _FIXTURES + self._index
         if self._unit is None or self._unit[0] != number:
-            fate = _FATES[number % len(_FATES)]
-            serial = "FFFFFFFF" if fate == "blank" else f"SIM-{number + 1:04d}"
-            self._unit = number, SimulatedUnit(serial=serial, power_dbm=8 if fate == "loud" else 0)
+            fate = number % _ROUND
+            serial = "FFFFFFFF" if fate == _BLANK else f"SIM-{number + 1:04d}"
+            self._unit = number, SimulatedUnit(serial=serial, power_dbm=8 if fate == _LOUD else 0)
         return self._unit[1].answer(data)
 
 
@@ -48,4 +34,4 @@ class _Fixture:
 def fixtures() -> Iterator[dict[str, str]]:
     """The port of each fixture, by name."""
     with contextlib.ExitStack() as stack:
-        yield {f"Fixture {n + 1}": stack.enter_context(serving(_Fixture(n))) for n in range(_FIXTURES)}
+        yield {f"simulated-{n + 1}": stack.enter_context(serving(_Fixture(n))) for n in range(_FIXTURES)}

@@ -1,6 +1,8 @@
 """What the line's machine is told, and what it asks for. Times are seconds on one steady clock."""
 
+import functools
 from dataclasses import dataclass
+from typing import Literal
 
 from devcheck.result import Result, Verdict
 
@@ -68,8 +70,8 @@ class ScansEnded(Event):
 class Assigned(Event):
     """The operator or the lot changed."""
 
-    operator: str | None
-    lot: str | None
+    key: Literal["operator", "lot"]
+    name: str | None
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,7 @@ class Save:
         return self.earlier.result.reasons == self.result.reasons
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Entry:
     """Show this finished attempt."""
 
@@ -135,6 +137,11 @@ class Entry:
     retest: bool
     at: float
     news: bool = True  # not a repeat, nor routine
+
+    @functools.cached_property
+    def verdict(self) -> Verdict:
+        """Asked for at every step."""
+        return self.result.verdict
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ operator's hand, to a dead one, or to one that is labelled wrongly.
 from collections.abc import Iterator
 
 from devcheck.errors import DevcheckError, DeviceError, Interrupted
-from devcheck.line.state import SCANNER, Held, Kind, Label, Lapsed, Line, Mode, Seat, Seated, Sensed, Shown
+from devcheck.line.state import SCANNER, Held, Judged, Kind, Label, Line, Mode, Seat, Seated, Sensed, Shown
 from devcheck.result import Result
 
 WAIT_S = 30.0  # for a label's unit
@@ -123,7 +123,7 @@ def _is_unread_unit(seat: Seat) -> bool:
     )
 
 
-def late(line: Line) -> Iterator[tuple[str, Shown | Lapsed, str]]:
+def late(line: Line) -> Iterator[tuple[str, Judged, str]]:
     """Labels of units that were judged and lifted just before, with the fixture and its state then."""
     for label in _stray(line) if line.lifted else ():
         if name := _lifted(line, label):

@@ -12,8 +12,10 @@ from devcheck.errors import DeviceError, Interrupted
 from devcheck.line import events as e
 from devcheck.line import labels, reads, tray, twins
 from devcheck.line.state import (
+    FRESH_S,
     Empty,
     Held,
+    Judged,
     Kind,
     Lapsed,
     Line,
@@ -25,9 +27,9 @@ from devcheck.line.state import (
     Shown,
 )
 from devcheck.line.verdicts import as_labelled, as_twin, as_unlabelled, identity, is_better, is_news, marred
-from devcheck.result import Result
+from devcheck.result import Result, Verdict
 
-_ABSENT = ("silent", "port-missing", "disconnected")
+_ABSENT = ("silent", "port-missing", "disconnected", "ble-not-found")
 _BURST_S = 0.3  # shorter noise comes from the contacts, and a shorter silence is no time to swap units
 _BLE_PASS_S = 5.0  # no fixture holds a BLE unit, so nothing tells when it has gone
 _NOTICE_S = 10.0
@@ -64,8 +66,10 @@ def _take(line: Line, event: e.Event) -> None:
             labels.cancel(line, event.label)
         case e.ScansEnded():
             line.scans_ended = True
-        case e.Assigned():
-            line.operator, line.lot = event.operator, event.lot
+        case e.Assigned(key="operator"):
+            line.operator = event.name
+        case e.Assigned(key="lot"):
+            line.lot = event.name
         case e.Ended():
             _end(line)
 
@@ -80,10 +84,12 @@ def _settle(line: Line) -> None:
         _amend(line, name, replace(line.seated()[name].seat, label=label))
     for name, gone, label in labels.late(line):
         line.save(name, _verdict(line, replace(gone.seat, label=label)), label, gone.entry)
+    ages = line.settings.mode is not Mode.ONCE
     for name, state in line.fixtures.items():
-        if isinstance(state, Held) and name not in doubtful and not labels.awaited(line, state.seat):
-            _record(line, name, state.seat)
-        elif isinstance(state, Shown | Lapsed):
+        if isinstance(state, Held):
+            if name not in doubtful and not labels.awaited(line, state.seat):
+                _record(line, name, state.seat)
+        elif ages and isinstance(state, Judged):
             line.fixtures[name] = _aged(line, state)
     labels.expire(line)
     if line.notice and line.now - line.notice.at >= _NOTICE_S:
@@ -114,7 +120,8 @@ def _read_once(line: Line, event: e.Answered | e.ReadFailed) -> None:
         )
         return
     line.fixtures[event.fixture] = Empty()
-    if kind is Kind.READ:  # it was seen, so it is recorded; but the operator may hold another unit by now
+    # A unit that was seen is recorded. It cannot pass, since the operator may hold another by now.
+    if isinstance(event, e.Answered) or event.code not in _ABSENT:
         line.save(event.fixture, marred(event.result, labels.cancellation(sensed.label)), sensed.label)
 
 
@@ -209,10 +216,12 @@ def _record(line: Line, name: str, seat: Seat, earlier: e.Entry | None = None) -
 def _amend(line: Line, name: str, seat: Seat) -> None:
     """The unit has got a label or a twin. Records never change, so one that has a record gets another."""
     state = line.fixtures[name]
-    if isinstance(state, Shown | Lapsed):
+    if isinstance(state, Judged):
         _record(line, name, seat, state.entry)
-    else:
-        line.fixtures[name] = Held(seat)
+        return
+    if isinstance(state, Held) and state.seat.label not in (None, seat.label):
+        _record(line, name, state.seat)  # or the label that this one corrects would be lost
+    line.fixtures[name] = Held(seat)
 
 
 def _saved(line: Line, event: e.Saved) -> None:
@@ -232,13 +241,14 @@ def _saved(line: Line, event: e.Saved) -> None:
         line.notice = entry
 
 
-def _aged(line: Line, state: Shown | Lapsed) -> Empty | Shown | Lapsed:
+def _aged(line: Line, state: Judged) -> Empty | Judged:
     """A PASS stays on show only while its unit keeps answering."""
-    if not state.entry.result or line.settings.mode is Mode.ONCE:
+    if state.entry.verdict is not Verdict.PASS:
         return state
     if line.settings.mode is Mode.BLE:
         return state if line.now - state.entry.at < _BLE_PASS_S else Empty()
-    due = Shown if line.now - state.seat.answered < state.seat.fresh_s else Lapsed
+    age_s = line.now - state.seat.answered
+    due = Shown if age_s < FRESH_S or age_s < state.seat.fresh_s else Lapsed
     return state if isinstance(state, due) else due(state.seat, state.entry)
 
 
@@ -251,7 +261,7 @@ def _leave(line: Line, name: str) -> None:
         seat = state.seat
         label = seat.label or labels.take_for_leaving(line, seat)
         _record(line, name, replace(seat, label=label, twins=seat.twins or twins.of(line, name)))
-    elif isinstance(state, Shown | Lapsed) and state.seat.label is None and state.entry.result.record_path:
+    elif isinstance(state, Judged) and state.seat.label is None and state.entry.result.record_path:
         line.lifted[name] = state
     if isinstance(state, Seated) and state.seat.kind is not Kind.MISSING:
         line.moved_at = line.now
@@ -277,14 +287,15 @@ def _record_gone(line: Line, trouble: e.ReadFailed, before: Seat | None) -> None
 
 def _end(line: Line) -> None:
     for name, state in list(line.fixtures.items()):
-        unread = line.settings.mode is Mode.ONCE and name in line.reading
-        if unread or (isinstance(state, Sensed) and state.before is None and not state.cancelled):
-            trouble = state.trouble if isinstance(state, Sensed) else None
-            result = trouble.result if trouble else Result(name, profile=line.settings.profile)
-            line.save(name, result.spoilt(Interrupted()), state.label if isinstance(state, Sensed) else None)
-        elif isinstance(state, Sensed) and state.trouble:
-            _record_gone(line, state.trouble, state.before)
-        elif isinstance(state, Held):
-            _leave(line, name)
+        interrupted = Result(name, error=Interrupted(), profile=line.settings.profile)
+        match state:
+            case Held():
+                _leave(line, name)
+            case Sensed(trouble=e.ReadFailed() as trouble, before=Seat() as before):
+                _record_gone(line, trouble, before)
+            case Sensed(cancelled=False):
+                line.save(name, state.trouble.result if state.trouble else interrupted, state.label)
+            case _ if line.settings.mode is Mode.ONCE and name in line.reading:
+                line.save(name, interrupted)
     labels.give_up(line)
     line.fixtures, line.ended = dict.fromkeys(line.fixtures, Empty()), True

@@ -1,5 +1,6 @@
 """What the operator sees, as plain values. The terminal and the panel are two views of it."""
 
+import functools
 from typing import NamedTuple
 
 from devcheck.line import labels, tray
@@ -11,20 +12,20 @@ from devcheck.result import Result, Verdict, worst
 WAITING, NO_PORT, SCAN, CHECKING = "waiting", "no port", "scan label", "checking"
 
 _BY_VERDICT = {
-    Verdict.FAIL: "Set this unit aside: its radio settings are over the limit.",
-    Verdict.INCONCLUSIVE: "Set this unit aside and call an engineer: it could not be proved to pass.",
-    Verdict.ERROR: "Seat the unit again, and set it aside if this repeats.",
+    Verdict.FAIL: "Set it aside: its radio is over the limit.",
+    Verdict.INCONCLUSIVE: "Set it aside and call an engineer.",
+    Verdict.ERROR: "Seat it again; if this repeats, set it aside.",
 }
 _BY_CODE = {
-    "bad-serial": "Set this unit aside: its serial number is not valid.",
+    "bad-serial": "Set it aside: its serial number is not valid.",
     "ble-not-found": "Switch the unit on, bring it nearer and scan it again.",
     "cancelled": "The scan was cancelled.",
-    "duplicate-serial": "Set both units aside: they have the same serial number.",
-    "no-label": "Seat the unit again and scan its label before you lift it.",
-    "not-saved": "Stop and call an engineer: the record was not saved.",
-    "silent": "No answer: check that a unit is seated and on, or set it aside.",
-    "port-missing": "Check that a unit is seated and that its cable is plugged in.",
-    "wrong-unit": "Scan this unit's own label, and set it aside if that does not match.",
+    "duplicate-serial": "Set it aside: another unit has its serial number.",
+    "no-label": "Seat it again and scan its label.",
+    "not-saved": "Call an engineer: the record was not saved.",
+    "silent": "Check that a unit is seated and on.",
+    "port-missing": "Check the unit and its cable.",
+    "wrong-unit": "Scan its own label; if that is wrong, set it aside.",
 }
 
 
@@ -38,7 +39,12 @@ class Tile(NamedTuple):
 
     @property
     def verdict(self) -> Verdict | None:
-        return self.entry.result.verdict if self.entry else None
+        return self.entry.verdict if self.entry else None
+
+    @property
+    def state(self) -> str:
+        """The word without the label that it may name."""
+        return WAITING if self.word.startswith(WAITING) else self.word
 
 
 class Screen(NamedTuple):
@@ -82,7 +88,7 @@ def advice(result: Result) -> str:
     if result.verdict is Verdict.FAIL and all(
         c.rule == "expect" or c.verdict is not Verdict.FAIL for c in result.checks if c.required
     ):
-        return "Set this unit aside: it does not have the expected firmware."
+        return "Set it aside: it has the wrong firmware."
     return _BY_VERDICT.get(result.verdict, "")
 
 
@@ -91,7 +97,7 @@ def _large(line: Line) -> Verdict | None:
         whole = tray.current(line)
         return whole.verdict if whole else None
     states = line.fixtures.values()
-    verdicts = [state.entry.result.verdict for state in states if isinstance(state, Shown)]
+    verdicts = [state.entry.verdict for state in states if isinstance(state, Shown)]
     if not verdicts:
         return None
     if (verdict := worst(verdicts)) is not Verdict.PASS:
@@ -106,6 +112,12 @@ def _may_hide_a_unit(line: Line) -> bool:
     suspects |= {save.fixture for save in line.saving.values() if not (save.result or save.routine)}
     empty = {name for name, state in line.fixtures.items() if isinstance(state, Empty)}
     return bool(empty and suspects & {SCANNER, *empty})
+
+
+@functools.lru_cache(256)  # the screen is made many times a second
+def _judged(entry: Entry) -> Tile:
+    result, serial = entry.result, entry.result.unit.serial or entry.label
+    return Tile(entry.fixture, entry.verdict.value, advice(result), serial, entry, cause(result))
 
 
 def _tile(line: Line, name: str, state: Fixture) -> Tile:
@@ -125,17 +137,12 @@ def _tile(line: Line, name: str, state: Fixture) -> Tile:
         return Tile(name, CHECKING, "Leave the unit in place.")
     seat = state.seat
     if isinstance(state, Shown):
-        result = state.entry.result
-        return Tile(
-            name, result.verdict.value, advice(result), seat.serial or seat.label, state.entry, cause(result)
-        )
+        return _judged(state.entry)
     if isinstance(state, Lapsed):
         return Tile(name, CHECKING, "The unit has stopped answering.")
     if isinstance(state, Held) and seat.kind is Kind.READ and seat.label is None:
         if line.settings.require_label:
             return Tile(name, SCAN, "Scan this unit's label.", seat.serial)
         if line.labels:
-            return Tile(
-                name, SCAN, "Another label was scanned: scan this unit's, or cancel that scan.", seat.serial
-            )
+            return Tile(name, SCAN, "Scan its label, or cancel the other scan.", seat.serial)
     return Tile(name, CHECKING, "Leave the unit in place.", seat.serial)

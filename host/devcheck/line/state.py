@@ -104,7 +104,8 @@ class Lapsed:
     entry: Entry
 
 
-Seated = Held | Saving | Shown | Lapsed
+Judged = Shown | Lapsed
+Seated = Held | Saving | Judged
 Fixture = Empty | Sensed | Seated
 
 
@@ -131,7 +132,7 @@ class Line:
     typed: int = 0  # scans and cancellations
     scanned_at: float = 0
     scans_ended: bool = False
-    lifted: dict[str, Shown | Lapsed] = field(default_factory=dict)  # each fixture's last unlabelled unit
+    lifted: dict[str, Judged] = field(default_factory=dict)  # each fixture's last unlabelled unit
     moved_at: float = 0  # when a unit last came or went
     tray: Tray | None = None  # the last that was shown
     notice: Entry | None = None  # a bad verdict that no fixture shows

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from devcheck.line.events import Entry, Save
 from devcheck.result import Verdict
 
-_LATEST = 50
+_LATEST = 80  # more than the largest tray
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Tally:
                 self, latest=tuple(entry if e.attempt == entry.attempt else e for e in self.latest)
             )
         latest = (entry, *self.latest[: _LATEST - 1])
-        if result.error and result.error.code == "cancelled":
+        if not entry.news:  # a cancelled scan, or what was probably a unit being lifted
             return replace(self, latest=latest)
         first = result.unit.serial is not None and not entry.retest and earlier is None
         # As in 'records summary', a unit that turns out to have a twin did not pass first time.

@@ -11,6 +11,8 @@ def mark_missing(line: Line) -> None:
     """Once no unit has come or gone for a whole timeout, a fixture that is still empty is an error."""
     if not line.settings.tray or line.settings.mode is not Mode.SHIFT:
         return
+    if all(isinstance(state, Shown) and state.seat.kind is Kind.READ for state in line.fixtures.values()):
+        return
     seated = line.seated()
     # A port that is busy or forbidden is an error of its own, but does not show that a tray is there.
     arrivals = [
@@ -33,8 +35,8 @@ def mark_missing(line: Line) -> None:
 
 def current(line: Line) -> Tray | None:
     """The tray's verdict, if every fixture shows one."""
-    shown = [state for state in line.fixtures.values() if isinstance(state, Shown)]
-    if not line.settings.tray or len(shown) < len(line.fixtures):
+    shown = [s for s in line.fixtures.values() if isinstance(s, Shown)] if line.settings.tray else []
+    if len(shown) < len(line.fixtures):
         return None
     # Just after a quick change of trays, a dead unit's place still shows the verdict of the one before.
     units = [state.seat for state in shown if state.seat.kind is Kind.READ]
@@ -42,7 +44,7 @@ def current(line: Line) -> Tray | None:
     if line.settings.mode is Mode.SHIFT and any(seat.asked < newest for seat in units):
         return None
     entries = tuple(state.entry for state in shown)
-    verdict = worst(entry.result.verdict for entry in entries)
+    verdict = worst({entry.verdict for entry in entries})
     return None if verdict is Verdict.PASS and labels.in_question(line) else Tray(verdict, entries)
 
 

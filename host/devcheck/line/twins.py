@@ -1,7 +1,5 @@
 """One serial number on two fixtures."""
 
-from collections import defaultdict
-
 from devcheck.line.state import Held, Line, Mode, Seat
 from devcheck.line.verdicts import identity
 
@@ -18,19 +16,17 @@ def of(line: Line, name: str) -> tuple[str, ...]:
 def find(line: Line) -> tuple[set[str], dict[str, tuple[str, ...]]]:
     """The fixtures that may yet prove to hold a twin, and those that newly have, with the twins' fixtures."""
     once, seated = line.settings.mode is Mode.ONCE, line.seated()
-    groups: dict[str | None, dict[str, Seat]] = defaultdict(dict)
-    for name, state in seated.items():
-        groups[state.seat.serial][name] = state.seat
+    serials = [state.seat.result.unit.serial for state in seated.values()]
     doubtful, proved = set(), {}
-    for group in groups.values():
-        for name, seat in group.items():
-            if len(group) == 1 or seat.twins or identity(seat.result) is None:
-                continue
-            others = [n for n, other in group.items() if n != name and (once or _overlap(seat, other))]
-            if others:
-                proved[name] = tuple(others)
-            else:
-                doubtful.add(name)
+    for name, state in seated.items() if len(set(serials)) < len(serials) else ():
+        seat = state.seat
+        if seat.twins or identity(seat.result) is None or serials.count(seat.serial) == 1:
+            continue
+        others = of(line, name)
+        if certain := tuple(other for other in others if once or _overlap(seat, seated[other].seat)):
+            proved[name] = certain
+        else:
+            doubtful.add(name)
     if once and line.reading:
         doubtful |= {
             n for n, s in seated.items() if isinstance(s, Held) and line.now - s.seat.since < _GRACE_S
