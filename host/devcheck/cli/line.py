@@ -27,7 +27,7 @@ from devcheck.transports.serial_port import DEFAULT_TIMEOUT_S
 
 _EPILOG = """\b
 Examples:
-  devcheck line --demo
+  devcheck line --demo --panel 8080
   devcheck line -p /dev/ttyUSB0 -p /dev/ttyUSB1 --records records --lot L42
   devcheck line --ble Piavita --records records --expect release.hex"""
 
@@ -42,6 +42,12 @@ Examples:
 @click.option("--tray", is_flag=True, help="Require a unit in every fixture, and give one verdict for all.")
 @click.option("--require-label", is_flag=True, help="Give no verdict until the unit's label is scanned.")
 @click.option("--allow-simulated", is_flag=True, help="Let a simulated unit pass.")
+@click.option(
+    "--panel",
+    type=click.IntRange(0, 65535),
+    metavar="PORT",
+    help="Serve the operator's page on this port of 127.0.0.1; 0 picks one.",
+)
 @options.profile
 @options.expect
 @options.link
@@ -60,6 +66,7 @@ def line(
     tray: bool,
     require_label: bool,
     allow_simulated: bool,
+    panel: int | None,
     profile: str | None,
     expect: str | None,
     baud: int | None,
@@ -76,6 +83,7 @@ def line(
         (records is None and not demo, "Missing option '--records'."),
         (len(set(map(system.port_identity, ports))) < len(ports), "The same port is given twice."),
         (tray and ble, "--tray needs a --port for each place in the tray, so it does not go with --ble."),
+        (once and panel is not None, "--once ends before a page could load. Leave out --once or --panel."),
     ):
         if wrong:
             raise click.UsageError(message)
@@ -95,10 +103,15 @@ def line(
         recorder = Recorder(_scratch_folder(stack) if records is None else records, station)
         loop = Loop(Line.new(settings, list(readers), operator, lot), readers, recorder)
         address = None
+        if panel is not None:
+            from devcheck.panel.server import serving
+
+            address = stack.enter_context(serving(loop, panel, title, simulated=demo))
+            console.err(f"Panel: {address}")
         if scans and not ble:
             console.err(f"Scan {scans} label(s).")
         if scans or not once:
-            _take_labels(loop, until_input_ends=True)
+            _take_labels(loop, until_input_ends=panel is None)
         live = not (once or as_json or trace) and console.stdout_is_screen()
         view = Board(title, address) if live else Log(as_json=as_json, states=mode is not Mode.ONCE)
         if not (live or once):

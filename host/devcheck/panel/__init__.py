@@ -1,0 +1,1 @@
+"""The operator's page: a second view of the line's screen."""
