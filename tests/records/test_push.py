@@ -1,12 +1,8 @@
 """devcheck records push, against a real PostgreSQL server on loopback."""
 
 import json
-import os
-import shutil
 import signal
-import socket
 import subprocess
-import tempfile
 from pathlib import Path
 
 import psycopg
@@ -14,53 +10,6 @@ import pytest
 from test_records import attempt
 
 from support import COMMAND, process, records, run, run_json, wait_for
-
-PASSWORD = "s3cret-Pw"
-
-
-@pytest.fixture(scope="module")
-def server():
-    programs = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
-    if programs is None:
-        pytest.skip("needs the Debian package postgresql")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    with tempfile.TemporaryDirectory() as folder:
-        user = {"user": "postgres"} if os.geteuid() == 0 else {}  # the server refuses to run as root
-        Path(folder, "password").write_text(PASSWORD)
-        if user:
-            shutil.chown(folder, "postgres")
-        setup = [
-            programs,
-            "-D",
-            "data",
-            "-U",
-            "line",
-            "-A",
-            "scram-sha-256",
-            "--pwfile=password",
-            "-E",
-            "UTF8",
-            "--locale=C",
-            "-N",
-        ]
-        subprocess.run(setup, cwd=folder, check=True, **user)
-        url = f"postgresql://line:{PASSWORD}@127.0.0.1:{port}/postgres"
-        with process(
-            [programs.with_name("postgres"), "-D", "data", "-h", "127.0.0.1", "-p", port, "-k", ""],
-            cwd=folder,
-            **user,
-        ):
-            ready = [programs.with_name("pg_isready"), "-q", "-h", "127.0.0.1", "-p", str(port)]
-            wait_for(lambda: subprocess.run(ready, check=False).returncode == 0)
-            yield url
-
-
-@pytest.fixture
-def database(server):
-    with psycopg.connect(server, autocommit=True) as connection:
-        connection.execute("DROP TABLE IF EXISTS devcheck_records")
-        yield connection
 
 
 def fill(count):

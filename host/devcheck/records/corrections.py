@@ -4,6 +4,7 @@ A record is put down to a correction only if this gives every one of its figures
 needs its undoing here, and a higher `RULES_REVISION` if a release has gone out with the present one.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -13,7 +14,7 @@ from devcheck.exposure import tables
 from devcheck.exposure.assess import assess
 from devcheck.exposure.rule import Limit, Route, Rule
 from devcheck.exposure.rules import RULES
-from devcheck.exposure.units import near_field_mm
+from devcheck.exposure.units import linear, near_field_mm
 from devcheck.profile.model import Exposure, Profile
 from devcheck.profile.reader import ConsoleReader
 from devcheck.result import Result
@@ -40,7 +41,10 @@ def _far_field_from_20_cm(route: Route, mhz: float, exposure: Exposure, gain_dbi
     if far is None or (score := far.score) is None:
         return far
     area = (exposure.distance_mm / far_mm) ** 2
-    return far._replace(limit_mw=far.limit_mw * area, score=lambda power_mw: score(power_mw / area))
+    # Worked out afresh, since the last digit decides between frequencies that have the same limit.
+    density = score(1).fields["limit_mw_cm2"]
+    limit_mw = density * (4 * math.pi * (exposure.distance_mm / 10) ** 2) / linear(gain_dbi)
+    return far._replace(limit_mw=limit_mw, score=lambda power_mw: score(power_mw / area))
 
 
 def _undone(rule: Rule, undoing: Undoing) -> Rule:

@@ -9,7 +9,7 @@ from devcheck.errors import SettingsError
 from devcheck.files import read_bytes
 from devcheck.records import summary, units
 from devcheck.records.disk import without_password
-from devcheck.records.record import Record, content_key, escaped, parse
+from devcheck.records.record import Record, age, content_key, parse, settled
 from devcheck.records.selection import Selection
 from devcheck.records.store import Entry, Progress, Store
 from devcheck.records.write import record_files
@@ -36,11 +36,13 @@ class Folder(Store):
                 yield entry
 
     def records(self, selection: Selection, *, in_order: bool = False) -> Iterator[Record]:
-        if not in_order:
-            yield from (record for _, record in self._distinct(selection))
-            return
-        # Reading twice keeps only the names in memory.
-        order = sorted((*_age(record), path) for path, record in self._distinct(selection))
+        return (
+            settled(self._oldest_first(selection)) if in_order else (r for _, r in self._distinct(selection))
+        )
+
+    def _oldest_first(self, selection: Selection) -> Iterator[Record]:
+        """Reading twice keeps only the names in memory."""
+        order = sorted((*age(record), path) for path, record in self._distinct(selection))
         for count, (*_, path) in enumerate(order):
             if count % 500 == 0:
                 self.progress(f"{count:,} of {len(order):,} records written")
@@ -49,7 +51,7 @@ class Folder(Store):
 
     def history(self, serial: str) -> list[Record]:
         found = (r for r in self.records(Selection()) if serial in (r["unit"]["serial"], r["label"]))
-        return sorted(found, key=_age)
+        return list(settled(sorted(found, key=age)))
 
     def counts(self, selection: Selection, *, over_time: bool) -> Iterator[summary.Counted]:
         return summary.count(self.records(selection), over_time=over_time)
@@ -84,7 +86,3 @@ class Folder(Store):
         with contextlib.suppress(OSError):
             if time.time() - os.path.getmtime(path) > _WRITING_S:
                 self.damaged[path] = "its saving was never finished; retest that unit, and delete it"
-
-
-def _age(record: Record) -> tuple[str, str]:
-    return record["time"], escaped(record["id"])

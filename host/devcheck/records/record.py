@@ -1,9 +1,12 @@
 """One record as it was stored: reading it, and telling whether every command can rely on it."""
 
 import datetime
+import functools
+import itertools
 import json
 import math
 import re
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import orjson
@@ -96,6 +99,18 @@ def unit_name(record: Record) -> str | None:
     return record["label"] if serial is None else serial
 
 
+def age(record: Record) -> tuple[str, str]:
+    return record["time"], escaped(record["id"])
+
+
+def settled(records: Iterable[Record]) -> Iterator[Record]:
+    """Records that are sorted by age, with a record and its edited copy always in the same order."""
+    for _, group in itertools.groupby(records, age):
+        alike = list(group)
+        yield from alike if len(alike) == 1 else sorted(alike, key=lambda r: json.dumps(r, sort_keys=True))
+
+
+@functools.lru_cache(4096)
 def escaped(text: str) -> str:
     """Any text as ASCII, exactly. The database compares and sorts text in this form."""
     return json.dumps(text)[1:-1].replace("\\\\", "\\u005c").replace('\\"', "\\u0022")

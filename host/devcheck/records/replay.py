@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from devcheck.errors import DevcheckError
-from devcheck.evidence import DutyCap, Evidence, RadioEvidence, Unit
+from devcheck.evidence import POWER_RANGE_DBM, DutyCap, Evidence, RadioEvidence, Unit
 from devcheck.profile.model import Profile
 from devcheck.profile.reader import BinaryReader, ConsoleReader
 from devcheck.records.record import IDENTITY, Record
@@ -83,6 +83,7 @@ class Decoder:
             evidence = as_evidence(self._format.decode(raw), reader.radio, reader.reports)
         else:
             unit = _device_information(record, raw)
+            current = (RadioEvidence(reader.radio, _highest_claim(record), None, vouchable=True),)
             return Replay(unit, (_anonymous(Evidence(unit, current)),), "the advertised level is not stored")
         decoded = evidence.radios[0].configured_dbm
         if reader.reports == "current" and stored is not None and decoded is not None and stored > decoded:
@@ -97,7 +98,10 @@ class Decoder:
                 return self._report(raw)
             block = block_evidence(raw)
             if all(radio["part"] is None for radio in record["radios"]):
-                return Replay(block.unit, (block,))
+                # The declared radios of another product's image were judged only for a part with no block.
+                bases = {radio["conducted_basis"] for radio in record["radios"]}
+                unread = (Evidence(Unit(), ()),) if bases == {None, "declared"} else ()
+                return Replay(block.unit, (block, *unread))
             unit, missing = block.unit, "only one of the image's blocks is stored"
         else:
             unit, missing = Unit(**record["unit"]), "the files that were read are not stored"
@@ -126,3 +130,10 @@ def _device_information(record: Record, raw: bytes) -> Unit:
         return value if value and re.search(rf"(?m)^\s*{re.escape(value)}\s*(\0|$)", text) else None
 
     return Unit(**{key: found(record["unit"][key]) for key in IDENTITY})
+
+
+def _highest_claim(record: Record) -> float | None:
+    """Of the levels that the gatt reader listed."""
+    origin = " ".join(line for radio in record["radios"] for line in radio["origin"])
+    levels = map(float, re.findall(r"(-?\d+) dBm", origin))
+    return max((dbm for dbm in levels if POWER_RANGE_DBM[0] <= dbm <= POWER_RANGE_DBM[1]), default=None)

@@ -1,13 +1,12 @@
 """Yield, causes of failure and margins. A store counts what is alike, and the figures follow from the counts."""
 
-import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from devcheck.records.record import VERDICTS, Record, unit_name
+from devcheck.records.record import VERDICTS, Record, escaped, unescaped, unit_name
 
 PERIOD_CHARS = len("2026-01-01T00:0")  # so much of a time names its ten minutes
 _MAX_KINDS = 10_000  # that are held before they are handed on
@@ -42,13 +41,11 @@ Counted = tuple[Attempts | Units, int]
 
 @dataclass(slots=True)
 class _Seen:
+    """Text is escaped, so that attempts of the same instant sort as they do in the database."""
+
     first: tuple[str, bool, str, str] | None = None  # time, passed, lot, firmware
-    answered: tuple[str, int, str] = (
-        "",
-        0,
-        "",
-    )  # the latest that gave its serial number: time, rank, firmware
-    latest: tuple[str, int, str] = ("", 0, "")
+    latest: tuple[str, int, str] = ("", 0, "")  # time, the verdict's rank, firmware
+    answered: tuple[str, int, str] = ("", 0, "")  # the latest that gave its serial number
     twin: bool = False  # the first of two twins may have passed before the second appeared
 
 
@@ -58,7 +55,7 @@ def count(records: Iterable[Record], *, over_time: bool) -> Iterator[Counted]:
     seen: dict[bool, dict[str, _Seen]] = {False: defaultdict(_Seen), True: defaultdict(_Seen)}
     for record in records:
         time, verdict, simulated = record["time"], record["verdict"], record["simulated"]
-        lot, firmware = sys.intern(record["lot"] or ""), sys.intern(record["unit"]["firmware"] or "")
+        lot, firmware = record["lot"] or "", record["unit"]["firmware"] or ""
         identified = record["unit"]["serial"] is not None
         checks = tuple((c["rule"], c["verdict"], c["margin_db"]) for c in record["checks"] if c["required"])
         attempts[Attempts(simulated, lot, firmware, verdict, identified, record["error_code"], checks)] += 1
@@ -66,10 +63,10 @@ def count(records: Iterable[Record], *, over_time: bool) -> Iterator[Counted]:
             yield from attempts.items()
             attempts.clear()
         if (name := unit_name(record)) is not None:
-            unit, this = seen[simulated][name], (time, VERDICTS.index(verdict), firmware)
+            unit, this = seen[simulated][name], (time, VERDICTS.index(verdict), escaped(firmware))
             unit.latest = max(unit.latest, this)
             if identified:
-                first = time, verdict == "pass", lot, firmware
+                first = time, verdict == "pass", escaped(lot), this[2]
                 unit.first, unit.answered = min(first, unit.first or first), max(unit.answered, this)
                 unit.twin |= record["error_code"] == "duplicate-serial"
     yield from attempts.items()
@@ -81,8 +78,8 @@ def _units(seen: dict[bool, dict[str, _Seen]], period_chars: int) -> Iterator[Un
         for unit in units.values():
             if unit.first:
                 time, passed, lot, firmware = unit.first
-                latest = unit.answered[2], VERDICTS[unit.latest[1]]
-                yield Units(simulated, time[:period_chars], lot, firmware, passed and not unit.twin, *latest)
+                first = time[:period_chars], unescaped(lot), unescaped(firmware), passed and not unit.twin
+                yield Units(simulated, *first, unescaped(unit.answered[2]), VERDICTS[unit.latest[1]])
 
 
 @dataclass

@@ -2,18 +2,17 @@
 
 import datetime
 import itertools
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from devcheck.records.record import VERDICTS, Record, escaped, unit_name
+from devcheck.records.record import VERDICTS, Record, escaped, unescaped, unit_name
 from devcheck.records.selection import Selection
 
 _MOVE = datetime.timedelta(seconds=5)  # no unit gets from one station to the next, and is read, any sooner
 
 
 class Visit(NamedTuple):
-    """All attempts of one unit at one station."""
+    """All attempts of one unit at one station. Text is escaped, so that it sorts as in the database."""
 
     name: str
     simulated: bool
@@ -49,13 +48,13 @@ def visits(records: Iterable[Record], selection: Selection) -> Iterator[Visit]:
         if (name := unit_name(record)) is None:
             continue
         time, verdict, unit = record["time"], record["verdict"], record["unit"]
-        station, lot = sys.intern(record["station"] or ""), sys.intern(record["lot"] or "")
-        key = name, record["simulated"], station, unit["serial"] is not None
+        station, lot = escaped(record["station"] or ""), escaped(record["lot"] or "")
+        key = escaped(name), record["simulated"], station, unit["serial"] is not None
         visit = Visit(
             *key,
             1,
             time,
-            (time, VERDICTS.index(verdict), sys.intern(unit["firmware"] or ""), lot),
+            (time, VERDICTS.index(verdict), escaped(unit["firmware"] or ""), lot),
             time if verdict == "pass" else None,
             time if verdict == "fail" else None,
             record["error_code"] == "duplicate-serial",
@@ -64,7 +63,7 @@ def visits(records: Iterable[Record], selection: Selection) -> Iterator[Visit]:
         if selection.holds(record):
             selected.add(key[:2])
     chosen = (visit for key, visit in found.items() if key[:2] in selected)
-    return iter(sorted(chosen, key=lambda visit: (escaped(visit.name), visit.simulated)))
+    return iter(sorted(chosen, key=lambda visit: visit[:2]))
 
 
 def _merged(parts: Sequence[Visit]) -> Visit:
@@ -92,18 +91,18 @@ def rows(all_visits: Iterable[Visit], selection: Selection) -> Iterator[UnitRow]
         parts = list(group)
         if not (answered := [visit for visit in parts if visit.answered]):
             continue
-        whole, firmware = _merged(parts), _merged(answered).latest[2]
+        whole, firmware = _merged(parts), unescaped(_merged(answered).latest[2])
         time, rank, _, lot = whole.latest
         if not selection.holds_now(firmware, verdict := VERDICTS[rank]):
             continue
         duplicate = whole.twin or _overlap(answered)
         yield UnitRow(
-            serial,
+            unescaped(serial),
             verdict,
             verdict == "pass" and not simulated and not duplicate,
             firmware or None,
-            lot or None,
-            whole.station or None,
+            unescaped(lot) or None,
+            unescaped(whole.station) or None,
             whole.attempts,
             whole.first_time,
             time,

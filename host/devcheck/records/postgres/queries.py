@@ -11,14 +11,14 @@ from devcheck.errors import SettingsError, StationError
 from devcheck.records.disk import without_password
 from devcheck.records.postgres import table
 from devcheck.records.postgres.connection import Connection, connected, waiting
-from devcheck.records.record import VERDICTS, Record, escaped, parse, unescaped
+from devcheck.records.record import VERDICTS, Record, escaped, parse, settled, unescaped
 from devcheck.records.selection import Selection
 from devcheck.records.store import Entry, Progress, Store
 from devcheck.records.summary import PERIOD_CHARS, Attempts, Counted, Units
 from devcheck.records.units import Visit
 
 _FETCH = 500
-_RANK = "CASE verdict " + " ".join(f"WHEN '{v}' THEN '{n}'" for n, v in enumerate(VERDICTS)) + " ELSE '2' END"
+_RANK = "CASE verdict " + " ".join(f"WHEN '{name}' THEN '{n}'" for n, name in enumerate(VERDICTS)) + " END"
 _NAME = "coalesce(serial, label)"
 _OLDEST_FIRST = 'ORDER BY time, id COLLATE "C"'
 
@@ -83,6 +83,9 @@ class _Database(Store):
         super().__init__(name, progress)
         self._connection, self._numbers = connection, itertools.count()
         self._attempts = table.attempts(upgraded=obstacle is None)
+        for key, text in self._rows(table.unsound(upgraded=obstacle is None), []):
+            if self._parsed(key, text.encode()):
+                self.damaged[f"row {key}"] = "its fields are wrong"
         if obstacle:
             self.notes.append(
                 f"The table could not be indexed ({obstacle}), so a large one answers slowly. Run any "
@@ -102,12 +105,13 @@ class _Database(Store):
             yield Entry(f"{key}.json", f"row {key}", data, record, tuple(problems))
 
     def records(self, selection: Selection, *, in_order: bool = False) -> Iterator[Record]:
-        return self._records(*_where(selection), _OLDEST_FIRST if in_order else "")
+        found = self._records(*_where(selection), _OLDEST_FIRST if in_order else "")
+        return settled(found) if in_order else found
 
     def history(self, serial: str) -> list[Record]:
         chars, wanted = table.INDEXED_CHARS, escaped(serial)
         either = " OR ".join(f"(left({key}, {chars}) = %s AND {key} = %s)" for key in ("serial", "label"))
-        return list(self._records(either, [wanted[:chars], wanted] * 2, _OLDEST_FIRST))
+        return list(settled(self._records(either, [wanted[:chars], wanted] * 2, _OLDEST_FIRST)))
 
     def counts(self, selection: Selection, *, over_time: bool) -> Iterator[Counted]:
         selected, values = _where(selection)
@@ -133,14 +137,9 @@ class _Database(Store):
                 f"({_NAME}, simulated) IN (SELECT {_NAME}, simulated FROM {self._attempts} WHERE {selected})"
             )
         query = _VISITS.format(attempts=self._attempts, selected=selected)
-        for name, simulated, station, answered, count, first, last, passed, failed, twin in self._rows(
-            query, values
-        ):
-            firmware, lot = map(unescaped, last[28:].split("\1"))
-            where = unescaped(name), simulated, unescaped(station), answered
-            yield Visit(
-                *where, count, first, (last[:27], int(last[27]), firmware, lot), passed, failed, bool(twin)
-            )
+        for *visit, last, passed, failed, twin in self._rows(query, values):
+            latest = last[:27], int(last[27]), *last[28:].split("\1")
+            yield Visit._make([*visit, latest, passed, failed, bool(twin)])
 
     def _records(self, selected: str, values: list[Any], order: str) -> Iterator[Record]:
         # The text is asked for last, so that the server sorts only references to the documents.

@@ -23,14 +23,20 @@ _CREATE = """CREATE TABLE IF NOT EXISTS devcheck_records (
     simulated boolean NOT NULL, serial text, firmware text, station text, operator text, lot text,
     record json NOT NULL)"""
 # Escapes are doubled before parsing, so that text stays as `record.escaped` gives it: no encoding refuses that.
+# A push sends only sound records. One that was spoilt later, or is of a later format, has no facts.
 _FACTS = r"""SELECT ARRAY[
         r #>> '{unit,serial}', r ->> 'label', coalesce(r ->> 'lot', ''), coalesce(r #>> '{unit,firmware}', ''),
-        coalesce(r ->> 'station', ''), r ->> 'time', r ->> 'error_code',
+        coalesce(r ->> 'station', ''), r ->> 'time', r ->> 'error_code', r ->> 'verdict',
         (SELECT coalesce(jsonb_agg(jsonb_build_array(c -> 'rule', c -> 'verdict', c -> 'margin_db')), '[]')::text
-         FROM jsonb_path_query(r, '$.checks[*] ? (@.required == true)') AS c)]
+         FROM jsonb_path_query(r, '$.checks[*] ? (@.required == true)') AS c),
+        r ->> 'simulated']
     FROM (SELECT replace(replace(replace(record::text, E'\\\\', E'\\u005c'), E'\\"', E'\\u0022'), E'\\', E'\\\\')::jsonb
-          AS r OFFSET 0) AS parsed"""
-_NAMES = ("serial", "label", "lot", "firmware", "station", "time", "error_code", "checks")
+          AS r OFFSET 0) AS parsed
+    WHERE r @@ '$.record_format <= 1 && $.simulated.type() == "boolean" && $.time like_regex "^[-0-9T:.]{26}Z$"
+        && !exists($.checks[*].margin_db ? (@.type() != "number" && @ != null))
+        && ($.verdict == "fail" || $.verdict == "error" || $.verdict == "inconclusive" || $.verdict == "pass"
+            && $.error == null && !exists($.checks[*] ? (@.required == true && @.verdict != "pass")))'"""
+_NAMES = ("serial", "label", "lot", "firmware", "station", "time", "error_code", "verdict", "checks")
 _UPGRADE = (
     f"""CREATE OR REPLACE FUNCTION devcheck_facts(record json) RETURNS text[]
         LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $facts$ {_FACTS} $facts$""",
@@ -38,6 +44,7 @@ _UPGRADE = (
         ADD COLUMN facts text[] COLLATE "C" GENERATED ALWAYS AS (devcheck_facts(record)) STORED""",
     f"CREATE INDEX ON devcheck_records (left(facts[1], {INDEXED_CHARS}))",
     f"CREATE INDEX ON devcheck_records (left(facts[2], {INDEXED_CHARS}))",
+    "CREATE INDEX ON devcheck_records (sha256) WHERE facts IS NULL",
     "ANALYZE devcheck_records",
 )
 
@@ -84,8 +91,15 @@ def upgrade(connection: Connection, progress: Progress) -> str | None:
 def attempts(*, upgraded: bool) -> str:
     """For a FROM clause: each row with its facts by name."""
     named = ", ".join(f'facts[{number}] COLLATE "C" AS {name}' for number, name in enumerate(_NAMES, 1))
+    named += ", facts[10] = 'true' AS simulated"
     source = "devcheck_records" + ("" if upgraded else f", LATERAL ({_FACTS} OFFSET 0) AS found (facts)")
-    return f"(SELECT sha256, id, verdict, simulated, record, {named} FROM {source}) AS attempts"
+    return f"(SELECT sha256, id, record, {named} FROM {source} WHERE facts IS NOT NULL) AS attempts"
+
+
+def unsound(*, upgraded: bool) -> str:
+    """The query for the rows that `attempts` leaves out."""
+    without = "facts IS NULL" if upgraded else f"NOT EXISTS ({_FACTS})"
+    return f"SELECT sha256, record::text FROM devcheck_records WHERE {without}"
 
 
 def row(record: Record, encoding: str) -> tuple[Any, ...]:
