@@ -112,6 +112,7 @@ def test_a_serial_check_imports_nothing_heavy():
         "crccheck",
         "elftools",
         "jinja2",
+        "pdb",
         "psycopg",
         "pypcode",
         "sqlite3",

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from stopwatch import missed
 
-SUBJECTS = ("check", "line", "records", "firmware")
+SUBJECTS = ("check", "line", "panel", "records", "firmware")
 
 
 @contextlib.contextmanager

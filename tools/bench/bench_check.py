@@ -38,7 +38,7 @@ def one_check() -> None:
     report(
         "One check against OpenHTF",
         f"{ours_s * 1e3:.0f} / {theirs_s * 1e3:.0f} ms = {ratio:.2f}",
-        ratio <= 0.55,
+        ratio <= 0.50,
     )
     report("Its peak memory", f"{ours_mib:.1f} against {theirs_mib:.1f} MiB", ours_mib < theirs_mib)
 

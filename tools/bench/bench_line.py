@@ -19,11 +19,11 @@ def many_fixtures() -> None:
         return PtyDevice(each_request(lambda number: time.sleep(0.1) or reference.reply(number, 0, serial)))
 
     with contextlib.ExitStack() as stack:
-        ports = [f"--port={stack.enter_context(slow(b'N%d' % n)).port}" for n in range(32)]
+        ports = [f"--port={stack.enter_context(slow(b'N%d' % n)).port}" for n in range(64)]
         line = [DEVCHECK, "line", "--once", "--records", "fixtures"]
         (all_s, _), (one_s, _) = medians([line + ports, line + ports[:1]], 15)
     report(
-        "32 fixtures against one",
+        "64 fixtures against one",
         f"{all_s * 1e3:.0f} / {one_s * 1e3:.0f} ms = {all_s / one_s:.2f}",
         all_s <= 1.5 * one_s,
     )
@@ -45,7 +45,7 @@ def long_shift() -> None:
                 descriptors = min(len(os.listdir(f"/proc/{child.pid}/fd")) for _ in range(500))
                 samples.append((time.perf_counter(), pages * os.sysconf("SC_PAGE_SIZE") / 2**20, descriptors))
     (start, mib_before, open_before), (end, mib_after, open_after) = samples
-    report("Time per unit on a line", f"{(end - start) / 9:.2f} ms", (end - start) / 9 <= 5)
+    report("Time per unit on a line", f"{(end - start) / 9:.2f} ms", (end - start) / 9 <= 2)
     report(
         "From unit 1,000 to 10,000",
         f"{mib_before:.1f} to {mib_after:.1f} MiB, {open_before} to {open_after} descriptors",
