@@ -9,7 +9,6 @@ import subprocess
 import sys
 import threading
 import time
-import tty
 from pathlib import Path
 
 import pytest
@@ -104,6 +103,7 @@ class PtyDevice:
     def __init__(self, respond=None, idle=b""):
         self.respond = respond or each_request(reference.reply)
         self.idle, self.heard = idle, b""
+        tty = pytest.importorskip("tty", reason="needs ptys, which Windows lacks", exc_type=ImportError)
         self.master, self.slave = os.openpty()
         tty.setraw(self.slave)
         os.set_blocking(self.master, False)

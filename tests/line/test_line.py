@@ -5,12 +5,12 @@ import itertools
 import json
 import os
 import random
-import signal
 import subprocess
 import time
 from pathlib import Path
 
 import pytest
+from shift import line, once
 from test_readers import CONSOLE, shell
 
 import reference
@@ -30,39 +30,6 @@ from support import (
     wait_for,
     write_profile,
 )
-
-
-def once(*arguments, **options):
-    return run("line", "--once", "--records", "records", *arguments, **options)
-
-
-class Line:
-    def __init__(self, child):
-        self.child = child
-
-    def next(self):
-        """The next result's serial number, verdict or error code, and whether it is a retest."""
-        document = json.loads(self.child.stdout.readline())
-        return document["unit"]["serial"], document["error_code"] or document["verdict"], document["retest"]
-
-    def until(self, state):
-        while state not in (line := self.child.stderr.readline()):
-            assert line
-
-    def scan(self, label):
-        print(label, file=self.child.stdin, flush=True)
-
-
-@contextlib.contextmanager
-def line(*arguments):
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with process(
-        [*COMMAND, "line", "--records", "records", "--json", "--timeout", 1.5, *arguments], text=True, **pipes
-    ) as child:
-        yield Line(child)
-        child.send_signal(signal.SIGINT)
-        assert child.stdout.read() == ""
-        assert child.wait(30) == 130
 
 
 def test_32_fixtures_one_of_them_silent():

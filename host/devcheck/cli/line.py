@@ -27,7 +27,8 @@ from devcheck.transports.serial_port import DEFAULT_TIMEOUT_S
 
 _EPILOG = """\b
 Examples:
-  devcheck line --demo --panel 8080
+  devcheck line --demo
+  devcheck line -p COM3 -p COM4 --records records --tray --panel 8080
   devcheck line -p /dev/ttyUSB0 -p /dev/ttyUSB1 --records records --lot L42
   devcheck line --ble Piavita --records records --expect release.hex"""
 
@@ -35,7 +36,7 @@ Examples:
 @click.command(epilog=_EPILOG)
 @click.option("-p", "--port", "ports", metavar="PORT", multiple=True, help="A fixture's port; repeatable.")
 @options.single("--ble", metavar="NAME", help="Check the unit of this name whose label is scanned.")
-@click.option("--demo", is_flag=True, help="Run simulated fixtures, in which units come and go.")
+@click.option("--demo", is_flag=True, help="Run simulated fixtures, with the operator's page.")
 @options.records()
 @options.station
 @click.option("--once", is_flag=True, help="Check each port once, and exit with the worst verdict.")
@@ -87,6 +88,7 @@ def line(
     ):
         if wrong:
             raise click.UsageError(message)
+    panel = 0 if panel is None and demo and not once else panel
     checker = Checker("piavita" if demo and profile is None else profile, expect=expect)
     if checker.expected and checker.expected[0].block is None:
         raise SettingsError("file", checker.expected[0].gaps[0])
