@@ -32,6 +32,7 @@ def test_an_install_runs_the_demo(way, tmp_path):
     call("env/bin/pip", "install", "--quiet", target)
     shutil.rmtree(source)
     assert call("env/bin/devcheck", "--demo").splitlines()[-1].startswith("PASS")
+    assert list(tmp_path.glob("env/lib/*/site-packages/devcheck/panel/static/page.html"))
     for module in ("e104-bt05", "esp32-at", "hm10", "rnbd451", "u-connect"):
         call("env/bin/devcheck", "init", "--reader", module)
         assert "[reader.fields.power_dbm]" in (tmp_path / "devcheck.toml").read_text()

@@ -74,7 +74,7 @@ def test_late_dead_and_cancelled_labels():
     with PtyDevice(unit("A")) as fixture, line(*flags(fixture)) as shift:
         shift.next()
         shift.scan("A")
-        shift.next()
+        shift.until("label matches")
         fixture.respond = silence
         shift.until("waiting")
         for label in ("MISTAKE", "cancel", "DEAD", "B"):

@@ -52,7 +52,7 @@ Examples:
 @options.profile
 @options.expect
 @options.link
-@click.option("--json", "as_json", is_flag=True, help="Print a line of JSON per record.")
+@click.option("--json", "as_json", is_flag=True, help="Print a line of JSON per attempt.")
 @options.trace
 def line(
     *,

@@ -1,4 +1,4 @@
-"""The line without a screen: a line of text or JSON per record, and changes of state on standard error."""
+"""The line without a screen: a line of text or JSON per attempt, and changes of state on standard error."""
 
 import contextlib
 import json
@@ -56,6 +56,9 @@ class Log:
                 self._words[tile.fixture] = tile.word
 
     def _entry(self, entry: Entry) -> None:
+        if entry.repeat:  # a program that counts the verdicts must not get this unit's twice
+            console.err(printable(f"{entry.fixture}: label matches"))
+            return
         self._words[entry.fixture] = entry.verdict.value
         if self._as_json:
             console.out(json.dumps(entry.result.to_dict() | {"retest": entry.retest, "label": entry.label}))

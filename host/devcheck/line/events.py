@@ -136,7 +136,12 @@ class Entry:
     lot: str | None
     retest: bool
     at: float
-    news: bool = True  # not a repeat, nor routine
+    repeat: bool  # see Save.repeats
+    routine: bool
+
+    @property
+    def news(self) -> bool:
+        return not (self.repeat or self.routine)
 
     @functools.cached_property
     def verdict(self) -> Verdict:

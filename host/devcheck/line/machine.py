@@ -227,17 +227,16 @@ def _amend(line: Line, name: str, seat: Seat) -> None:
 def _saved(line: Line, event: e.Saved) -> None:
     save = line.saving.pop(event.ticket)
     result, state = event.result, line.fixtures.get(save.fixture)
-    repeat = save.earlier if save.repeats and result.record_path else None
-    news = result.record_path is None or not (repeat or save.routine)
-    attempt = repeat.attempt if repeat else save.ticket
-    entry = e.Entry(
-        attempt, save.fixture, result, save.label, save.operator, save.lot, event.retest, line.now, news
-    )
+    on_disk = result.record_path is not None
+    repeat, routine = on_disk and save.repeats, on_disk and save.routine
+    attempt = save.earlier.attempt if save.earlier and repeat else save.ticket
+    who = save.label, save.operator, save.lot
+    entry = e.Entry(attempt, save.fixture, result, *who, event.retest, line.now, repeat, routine)
     line.tally = line.tally.add(entry, save)
     line.actions.append(entry)
     if isinstance(state, Saving) and state.ticket == save.ticket:
         line.fixtures[save.fixture] = Shown(state.seat, entry)
-    elif news and not result:
+    elif entry.news and not result:
         line.notice = entry
 
 

@@ -18,12 +18,12 @@ class Tally:
 
     def add(self, entry: Entry, save: Save) -> "Tally":
         result, earlier = entry.result, save.earlier
-        if entry.attempt != save.ticket:
+        if entry.repeat:
             return replace(
                 self, latest=tuple(entry if e.attempt == entry.attempt else e for e in self.latest)
             )
         latest = (entry, *self.latest[: _LATEST - 1])
-        if not entry.news:  # a cancelled scan, or what was probably a unit being lifted
+        if entry.routine:  # a cancelled scan, or what was probably a unit being lifted
             return replace(self, latest=latest)
         first = result.unit.serial is not None and not entry.retest and earlier is None
         # As in 'records summary', a unit that turns out to have a twin did not pass first time.

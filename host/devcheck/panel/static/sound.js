@@ -36,19 +36,15 @@ function play(tune) {
 export const soundAlarm = () => play(BAD);
 
 // The pass sound goes with the banner, so it never sounds over another fixture's fail or an unfinished tray.
-export function soundNews(screen) {
-  const newest = Math.max(0, ...screen.latest.map((entry) => entry.attempt));
-  const known = before?.run === screen.run ? before : { newest, owed: false };
-  const news = screen.latest.filter((entry) => entry.news && entry.attempt > known.newest);
-  let owed = known.owed || news.length > 0;
-  if (news.some((entry) => entry.state !== "pass")) {
-    play(BAD);
-    owed = false;
-  } else if (owed && screen.banner.state === "pass") {
-    play(GOOD);
-    owed = false;
-  }
-  before = { run: screen.run, newest: Math.max(newest, known.newest), owed: owed && screen.banner.state !== "fail" };
+export function soundNews({ run, latest, banner }) {
+  const known = before?.run === run ? before : null; // what was there when the page came is no news
+  const news = latest.filter((entry) => entry.news && known && !known.attempts.has(entry.attempt));
+  const bad = news.some((entry) => entry.state !== "pass");
+  const owed = !bad && (news.length > 0 || known?.owed);
+  if (bad) play(BAD);
+  else if (owed && banner.state === "pass") play(GOOD);
+  const settled = ["pass", "fail", "error", "inconclusive"].includes(banner.state);
+  before = { run, attempts: new Set(latest.map((entry) => entry.attempt)), owed: owed && !settled };
 }
 
 function label() {
