@@ -3,10 +3,11 @@
 import contextlib
 import datetime
 import itertools
+import signal
 import statistics
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from stopwatch import DEVCHECK, report
 
@@ -21,6 +22,7 @@ WATCH = """() => {
         for (const serial of document.querySelectorAll("[data-state=pass] .serial")) drawn[serial.textContent] ??= Date.now();
     })).observe(tiles, { subtree: true, childList: true });
 }"""
+UNTIL = "async () => { while (!(%s)) await new Promise((resolve) => setTimeout(resolve, 5)); }"
 
 
 @contextlib.contextmanager
@@ -38,8 +40,7 @@ def record_to_page() -> None:
         page.evaluate(WATCH)
         for number, device in enumerate(devices):
             device.respond = unit(f"N{number}")
-            page.wait_for_selector(f"[data-state=pass] .serial:text-is('N{number}')")
-        time.sleep(0.1)
+            page.evaluate(UNTIL % f"drawn.N{number}")
         drawn = page.evaluate("drawn")
     delays_ms = sorted(
         drawn[record["unit"]["serial"]] - datetime.datetime.fromisoformat(record["time"]).timestamp() * 1e3
@@ -48,6 +49,30 @@ def record_to_page() -> None:
     )
     median, slow = statistics.median(delays_ms), delays_ms[len(delays_ms) * 95 // 100]
     report("From record to page", f"median {median:.0f} ms, 95th percentile {slow:.0f} ms", slow <= 100)
+
+
+def pass_withdrawn() -> None:
+    """The longest that the page showed PASS after the unit died, and after the line hung."""
+
+    def lingers_s(cause: Callable[[], object]) -> float:
+        page.wait_for_selector(".tile[data-state=pass]")
+        start = time.perf_counter()
+        cause()
+        page.evaluate(UNTIL % "!document.querySelector('.tile[data-state=pass]')")
+        return time.perf_counter() - start
+
+    with fixtures(1) as [device], chromium() as browser, panel(*flags(device)) as (child, address):
+        page, dead_s, hung_s = browser.new_page(), [], []
+        page.goto(address)
+        for number in range(5):
+            dead_s.append(lingers_s(lambda: setattr(device, "respond", silence)))
+            device.respond = unit(f"again-{number}")
+            try:
+                hung_s.append(lingers_s(lambda: child.send_signal(signal.SIGSTOP)))
+            finally:
+                child.send_signal(signal.SIGCONT)
+    report("PASS on the page after its unit died", f"{max(dead_s):.2f} s", max(dead_s) <= 0.5)
+    report("PASS on the page after the line hung", f"{max(hung_s):.2f} s", max(hung_s) <= 2)
 
 
 def cost_of_the_panel() -> None:
@@ -97,4 +122,4 @@ def cost_of_the_panel() -> None:
     )
 
 
-MEASURES = (record_to_page, cost_of_the_panel)
+MEASURES = (record_to_page, pass_withdrawn, cost_of_the_panel)
