@@ -1,0 +1,1 @@
+"""Linked firmware: its functions, their calls and the values of their arguments. Knows no SDK."""

@@ -1,0 +1,79 @@
+"""What the analysis must know of a processor beyond its instructions, which pypcode describes."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Cpu(NamedTuple):
+    language: str  # pypcode's name for it
+    stack_pointer: str
+    arguments: tuple[str, ...]  # the first holds the result too
+    scratch: tuple[str, ...]  # the other registers that a call may change
+    code_bit: int  # set in the address of a function when it is used as a value
+    padding: tuple[bytes, ...]
+    length: Callable[[bytes], int]  # of an instruction that pypcode does not know, to step over it
+    # Patterns for pypcode's disassembly, one instruction a line.
+    branch: str  # gives the target
+    literal: str  # gives the address of a constant that is loaded
+    last: str  # an instruction that nothing follows, or a call
+    hazards: Callable[[bytes], set[int]] = lambda _: set()  # offsets of what pypcode must never be given
+
+
+_FLOAT_LIST_OR_BLX = re.compile(rb"(?s)(?=.[\xec\xed\xfc\xfd]..|.[\xf0-\xf7].[\xc0-\xcf\xe0-\xef])")
+
+
+def _thumb_hazards(code: bytes) -> set[int]:
+    """pypcode overruns a buffer on a long list of floating-point registers, and the process dies.
+
+    A `blx` to a label, which no Cortex-M has, would make it read the code there as the Arm instruction set.
+    """
+    found = set()
+    for at in (match.start() for match in _FLOAT_LIST_OR_BLX.finditer(code) if match.start() % 2 == 0):
+        first, second = (int.from_bytes(code[n : n + 2], "little") for n in (at, at + 2))
+        is_list = second & 0x0E00 == 0x0A00 and first & 0x0120 != 0x0100 and first & 0x01A0 != 0
+        count = (second & 0xFF) >> (second >> 8 & 1)
+        if first >> 11 == 0b11110 or (is_list and not 1 <= count <= 8):
+            found.add(at)
+    return found
+
+
+THUMB = Cpu(
+    "ARM:LE:32:v8-m",
+    "sp",
+    ("r0", "r1", "r2", "r3"),
+    ("r12", "lr", "NG", "ZR", "CY", "OV"),
+    code_bit=1,
+    padding=(b"\0\xbf", b"\xc0\x46", b"\xaf\xf3\0\x80", b"\0\0", b"\xff\xff", b"\xd4\xd4"),
+    length=lambda code: 4 if code[1:2] >= b"\xe8" else 2,
+    branch=r"c?b\S* (?:\w+, ?)?(0x\w+)$",
+    literal=r"\[(0x\w+)\]",
+    last=r"(b|bx|bl|blx|udf|bkpt)(\.[wn])? |(pop|ldm)\S* .*pc|(ldr|mov)(\.w)? pc",
+    hazards=_thumb_hazards,
+)
+RISCV = Cpu(
+    "RISCV:LE:32:RV32GC",
+    "sp",
+    tuple(f"a{n}" for n in range(8)),
+    ("ra", *(f"t{n}" for n in range(7))),
+    code_bit=0,
+    padding=(b"\x13\0\0\0", b"\x01\0", b"\0\0"),
+    length=lambda code: 4 if code[0] & 3 == 3 else 2,
+    branch=r"(?:c\.)?[bj]\S* (?:\w+, ?)*(0x\w+)$",
+    literal=r"(?!)()",
+    last=r"(c\.)?(j|jr|jal|jalr|m?ret|ebreak|unimp) ",
+)
+XTENSA = Cpu(
+    "Xtensa:LE:32:default",
+    "a1",
+    tuple(f"a{n}" for n in range(2, 8)),
+    ("a0", "a8", "a9", "a10", "a11", "SAR"),
+    code_bit=0,
+    padding=(b"\xf0\x20\0", b"\x3d\xf0", b"\0"),
+    length=lambda code: (3, 2, 4)[(code[0] & 15 >= 8) + (code[0] & 15 >= 14)],
+    branch=r"(?:[bj]|call|loop)\S* (?:[-\w]+, ?)*(0x\w+)$",
+    literal=r"l32r \w+, ?(0x\w+)",
+    last=r"(j|jx|ret\S*|rf\w+|call\w+|ill\S*|break\S*) ",
+)
+
+BY_MACHINE = {"EM_ARM": THUMB, "EM_RISCV": RISCV, "EM_XTENSA": XTENSA}

@@ -1,0 +1,148 @@
+"""One quick pass over all the code, noting which numbers each function mentions.
+
+It picks the few functions that are worth executing. It may pick too many, but never too few.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from devcheck.sources.code.cpu import THUMB, XTENSA
+from devcheck.sources.code.elf import Elf, Function
+
+MASK = 0xFFFFFFFF
+_NUMBER = re.compile(r"-?0x[0-9a-f]+")
+_SUPERVISOR_CALL = re.compile(r"\nsvc\S* (0x\w+)")
+_UPPER_HALF = re.compile(r"\n(movt|lui|c\.lui)\S* \w+, ?#?(-?0x\w+)")
+_FROM_PC = re.compile(r"auipc \w+, ?(0x\w+)|add\S* \w+, ?(?:\w+, ?)?pc$")
+
+
+class Sweep:
+    def __init__(self, elf: Elf, context: Any) -> None:
+        self._elf, self._context = elf, context
+        self._mentions: dict[int, list[Function]] = defaultdict(list)
+        # Functions that build addresses in two steps: their upper parts, and all their other numbers.
+        self._two_steps: list[tuple[Function, set[int], set[int]]] = []
+        self._literals: set[int] = set()
+        self.supervisor_calls: dict[int, list[Function]] = defaultdict(list)
+        self.intruders: dict[Function, set[Function]] = defaultdict(set)  # who may jump into its middle
+        self._branch = re.compile(f"\n{elf.cpu.branch}", re.MULTILINE)
+        self._literal = re.compile(elf.cpu.literal)
+        for function in elf.functions:
+            self._note(function)
+
+    def _instructions(self, start: int, end: int) -> list[Any]:
+        from pypcode import BadDataError, LowlevelError
+
+        found: list[Any] = []
+        code, at = self._elf.read(start, end - start), 0
+        size, hazards = len(code), sorted(self._elf.cpu.hazards(code + bytes(2)), reverse=True)
+        while at < size:
+            while hazards and hazards[-1] < at:
+                hazards.pop()
+            stop = hazards[-1] if hazards else None
+            most = 0 if stop is None else max((stop - at) // 4, 1)
+            try:
+                some = (
+                    []
+                    if stop == at
+                    else self._context.disassemble(code, start + at, at, 0, most).instructions
+                )
+            except (BadDataError, LowlevelError, IndexError):
+                some = []
+            found += some
+            at = (
+                some[-1].addr.offset + some[-1].length - start
+                if some
+                else at + self._elf.cpu.length(code[at : at + 2])
+            )
+        return found
+
+    def _after_padding(self, function: Function, found: list[Any]) -> list[Any]:
+        """Xtensa pads with zeros after a jump, and an instruction can start with one: try each reading."""
+        seen, last = {one.addr.offset for one in found}, re.compile(self._elf.cpu.last)
+        for one in found:  # grows
+            at = one.addr.offset + one.length
+            while self._elf.read(at, 1) == b"\0" and at + 1 < function.end and last.match(f"{one.mnem} "):
+                at += 1
+                if at not in seen and self._elf.read(at, 3) != b"\0\0\0":
+                    found += self._until_known(at, function.end, seen)
+        return found
+
+    def _until_known(self, at: int, end: int, seen: set[int]) -> Iterator[Any]:
+        while at < end and at not in seen:
+            seen.add(at)
+            first = self._instructions(at, min(at + 4, end))[:1]
+            yield from first
+            at = first[0].addr.offset + first[0].length if first else at + 3
+
+    def _note(self, function: Function) -> None:
+        found = [one for start, end in function.runs for one in self._instructions(start, end)]
+        if self._elf.cpu is XTENSA and function.name:
+            found = self._after_padding(function, found)
+        text = "".join([f"\n{one.mnem} {one.body}" for one in found])
+        numbers = {int(word, 16) & MASK for word in set(_NUMBER.findall(text))}
+        for word in self._literal.findall(text):
+            self._literals.add(address := int(word, 16) & MASK)
+            words = self._elf.read(address, 8 if "\nldrd" in text else 4)
+            numbers.update(int.from_bytes(words[at : at + 4], "little") for at in range(0, len(words), 4))
+        for number in numbers:
+            self._mentions[number].append(function)
+        for word in set(_SUPERVISOR_CALL.findall(text)):
+            self.supervisor_calls[int(word, 16)].append(function)
+        for word in self._branch.findall(text):
+            if not function.start <= (target := int(word, 16) & MASK) < function.end:
+                other = self._elf.function_at(target)
+                if (
+                    other
+                    and other.start != target
+                    and (function.name or self._elf.cpu is THUMB)
+                    and other.holds(target)
+                ):
+                    self.intruders[other].add(function)
+        bases = {
+            int(word, 16) << (16 if how == "movt" else 12) & MASK for how, word in _UPPER_HALF.findall(text)
+        }
+        for one in found if "pc" in text.replace("pc}", "") else ():
+            if match := _FROM_PC.match(f"{one.mnem} {one.body}"):
+                bases.add(one.addr.offset + (int(match[1], 16) << 12 if match[1] else 4) & MASK)
+        if bases:
+            self._two_steps.append((function, bases, numbers | {0}))
+
+    def mentioning(self, low: int, high: int | None = None) -> list[Function]:
+        """The functions whose code may hold a number from `low` to `high`, which must be close."""
+        if high is None:
+            found = {*self._mentions.get(low, ())}
+            found.update(
+                f for f, bases, rest in self._two_steps if any(low - b & MASK in rest for b in bases)
+            )
+        else:
+            found = {f for number in range(low, high + 1) for f in self._mentions.get(number, ())}
+            for function, bases, rest in self._two_steps:
+                near = [base for base in bases if low - 0x10000 <= base <= high + 0x800]
+                if any(low <= base + number & MASK <= high for base in near for number in rest):
+                    found.add(function)
+        return sorted(found)
+
+    def in_tables(self, number: int) -> Iterator[int]:
+        """Where data holds a number, other than as a constant that an instruction loads."""
+        elf, word = self._elf, re.escape(number.to_bytes(4, "little"))
+        for section in elf.sections:
+            for match in (
+                re.finditer(b"(?=" + word + b")", section.data) if "eh_frame" not in section.name else ()
+            ):
+                address = section.start + match.start()
+                function = elf.function_at(address) if section.executable else None
+                is_code = function and function.holds(address) and (function.name or elf.cpu is THUMB)
+                if elf.object_at(address) or not (is_code or address in self._literals):
+                    yield address
+
+    def runs_into(self, function: Function) -> Function | None:
+        """The function before this one, if it has no last jump and so may go on here."""
+        before = self._elf.function_at(function.start - 1)
+        if not (before and before.name and before.holds(function.start - 1)):
+            return None
+        lines = [f"{one.mnem} {one.body}" for one in self._instructions(*before.runs[-1])]
+        lines = [line for line in lines if not re.match(r"(c\.)?nop|mov r8,r8", line)]
+        return before if lines and not re.match(self._elf.cpu.last, lines[-1]) else None
