@@ -1,3 +1,4 @@
+/* The device's side of the devcheck protocol. devcheck.h describes each function. */
 #include "devcheck.h"
 
 /* Volatile, so that an optimiser cannot fold the block into code: the limit that is enforced is then

@@ -15,9 +15,10 @@ def call(*command):
 
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize("way", ["wheel", "git"])
-def test_an_install_runs_the_demo(way, tmp_path):
+def test_an_install_is_enough(way, tmp_path):
     source = tmp_path / "source"
     shutil.copytree(ROOT / "host", source / "host", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(ROOT / "firmware_config", source / "firmware_config")
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
     call(sys.executable, "-m", "venv", "env")
@@ -37,3 +38,15 @@ def test_an_install_runs_the_demo(way, tmp_path):
         call("env/bin/devcheck", "init", "--reader", module)
         assert "[reader.fields.power_dbm]" in (tmp_path / "devcheck.toml").read_text()
         (tmp_path / "devcheck.toml").unlink()
+    # From a lab report's figures to a gate, with nothing but the installed package.
+    figures = "--gain 2 --distance 10 --conducted 3.2 --target 4 --tune-up 1 --setting 4"
+    call("env/bin/devcheck", "init", *figures.split(), "--firmware")
+    config = tmp_path / "radio.toml"
+    for dbm, code in ((4, 0), (5, 1)):
+        config.write_text(config.read_text().replace("conn = 4", f"conn = {dbm}"))
+        call("env/bin/devcheck", "generate", "radio.toml", "--out", "generated", "--module")
+        sources = sorted(tmp_path.glob("generated/*.c"))
+        assert [path.name for path in sources] == ["devcheck.c", "devcheck_config.c"]
+        flags = "-mthumb -mcpu=cortex-m0 -ffreestanding -nostdlib -e devcheck_clamp -o firmware.elf"
+        call(need("arm-none-eabi-gcc", "gcc-arm-none-eabi"), *sources, *flags.split())
+        assert subprocess.run(["env/bin/devcheck", "--image", "firmware.elf"], check=False).returncode == code

@@ -7,7 +7,7 @@ from functools import partial
 from devcheck.evidence import Evidence, Unit
 from devcheck.exposure import checks
 from devcheck.exposure.certified import RULE_ID as CERTIFIED
-from devcheck.exposure.certified import check_certified
+from devcheck.exposure.certified import check_certified, lets_a_rise_through, unguarded
 from devcheck.exposure.pairing import Levels, groups, pair_radios, unjudged
 from devcheck.exposure.power import Emission
 from devcheck.exposure.radio_figures import radio_figures
@@ -32,6 +32,10 @@ def assess(evidence: Evidence, profile: Profile) -> Result:
     radios += [unjudged(radio) for radio in evidence.radios if radio.name not in judged]
     if not gaps and not any(check.required and check.rule != CERTIFIED for check in found):
         gaps.append("No exposure rule was applied to any radio, so nothing is proved.")
+    if profile.data and not gaps and all(c.verdict is Verdict.PASS for c in found if c.required):
+        remarks += [unguarded(radio) for radio in profile.radios if lets_a_rise_through(radio)]
+    if levels and all(RULES[rule_id].burst for rule_id in profile.required):
+        remarks.append("No rule on exposure is required, so the verdict covers only the limits on power.")
     return Result(
         unit=evidence.unit,
         radios=tuple(replace(radio, part=evidence.part) for radio in radios),
@@ -65,7 +69,7 @@ def _run_checks(levels: Sequence[Levels], profile: Profile) -> list[Check]:
         return [
             _by_rule(RULES[rule_id], group, profile.exposure)
             for rule_id in rule_ids
-            for group in groups(levels)
+            for group in groups(levels, RULES[rule_id])
         ]
 
     def by_grant(grant: Certified, emissions: Sequence[Emission]) -> Check:

@@ -2,10 +2,22 @@
 
 from devcheck.exposure.power import Emission
 from devcheck.exposure.units import at_most, band_text, figure, linear
-from devcheck.profile.model import Certified
+from devcheck.profile.model import Certified, RadioProfile
 from devcheck.result import Check, Headroom, Verdict
 
 RULE_ID = "certified"
+
+
+def lets_a_rise_through(radio: RadioProfile) -> bool:
+    """A declared radio's power is never read, so there is no rise to see."""
+    return not radio.declared and (radio.certified is None or radio.certified.conducted_dbm is None)
+
+
+def unguarded(radio: RadioProfile) -> str:
+    return (
+        f"{radio.name}: the profile has no certified power, so a rise would go unnoticed while it stays within "
+        'the rules. Add "measured" and "certified" from the lab report.'
+    )
 
 
 def check_certified(emission: Emission, certified: Certified) -> Check:
@@ -28,6 +40,17 @@ def check_certified(emission: Emission, certified: Certified) -> Check:
     beyond = {key: f"{used} against {granted}" for key, (ok, used, granted) in compared.items() if not ok}
     power_helps, duty_helps = beyond.keys() <= {"power"}, beyond.keys() <= {"duty"}
     name = emission.radio.name
+    reason = f"{name} exceeds what was certified: {'; '.join(beyond.values())}." if beyond else None
+    if (
+        limit_dbm is not None
+        and "power" in beyond
+        and not (emission.radio.measured or emission.radio.declared)
+    ):
+        reason = (
+            f"{reason} The profile does not say which setting the lab tested, so the setting was taken for the "
+            f"power. Add measured = [{{ setting_dbm = THE_TESTED_SETTING, conducted_dbm = {limit_dbm:.10g} }}] "
+            "beside certified."
+        )
     return Check(
         RULE_ID,
         name,
@@ -45,5 +68,5 @@ def check_certified(emission: Emission, certified: Certified) -> Check:
             margin_db if power_helps else None,
         ),
         working="; ".join(f"{used} against {granted}" for _, used, granted in compared.values()),
-        reason=f"{name} exceeds what was certified: {'; '.join(beyond.values())}." if beyond else None,
+        reason=reason,
     )

@@ -17,6 +17,10 @@ def _limit(routes: tuple[Route, ...], emission: Emission, exposure: Exposure) ->
     return band_limit(routes, emission.band_mhz, exposure, emission.radio.antenna_gain_dbi)
 
 
+def _compared(rule: Rule, emission: Emission) -> Emission:
+    return emission._replace(duty_percent=100.0) if rule.burst else emission
+
+
 class _Total(NamedTuple):
     way: Sum
     ratios: list[float]
@@ -41,8 +45,9 @@ def holds(rule: Rule, emissions: Sequence[Emission], exposure: Exposure) -> bool
     """Whether one radio passes, or the sum of several."""
     if len(emissions) > 1:
         return any(at_most(sum(t.ratios), t.way.limit) for t in _totals(rule, emissions, exposure))
-    limit, covered = _limit(rule.routes, emissions[0], exposure)
-    return covered and limit is not None and at_most(emissions[0].average_mw, limit.allowed_mw)
+    emission = _compared(rule, emissions[0])
+    limit, covered = _limit(rule.routes_for(emission.radio), emission, exposure)
+    return covered and limit is not None and at_most(emission.average_mw, limit.allowed_mw)
 
 
 def least_distance(cases: Sequence[tuple[Rule, Sequence[Emission]]], exposure: Exposure) -> float | None:
@@ -66,7 +71,8 @@ def apply(rule: Rule, emissions: Sequence[Emission], exposure: Exposure) -> Chec
 
 
 def single(rule: Rule, emission: Emission, exposure: Exposure) -> Check:
-    limit, covered = _limit(rule.routes, emission, exposure)
+    emission = _compared(rule, emission)
+    limit, covered = _limit(rule.routes_for(emission.radio), emission, exposure)
     name = emission.radio.name
     passes = limit is not None and at_most(emission.average_mw, limit.allowed_mw)
     if limit is None or (passes and not covered):
@@ -79,6 +85,10 @@ def single(rule: Rule, emission: Emission, exposure: Exposure) -> Check:
     score = limit.score(power_mw) if limit.score else None
     fields: dict[str, Any] = dict(score.fields) if score else {}
     shortfall = f"by {figure(-margin_db, 2)} dB" if margin_db < 0 else "once rounded"
+    miss = "is over the power limit of" if rule.burst else "is not exempt under"
+    room = headroom.scaled(emission, limit.allowed_mw / emission.average_mw) if covered else Headroom()
+    if rule.burst and not passes:
+        room = replace(room, max_duty_percent=None)
     return Check(
         rule.id,
         name,
@@ -91,16 +101,21 @@ def single(rule: Rule, emission: Emission, exposure: Exposure) -> Check:
         limit_mw=limit.limit_mw,
         ratio=power_mw / limit.limit_mw,
         margin_db=margin_db,
-        headroom=headroom.scaled(emission, limit.allowed_mw / emission.average_mw) if covered else Headroom(),
+        headroom=room,
         working=f"{score.working}. {working}" if score else working,
-        reason=None if passes else f"{name} is not exempt under {rule.id}, {shortfall}.",
+        reason=None if passes else f"{name} {miss} {rule.id}, {shortfall}.",
         notes=limit.notes + (score.notes if score else ()),
         **fields,
     )
 
 
 def _not_covered(rule: Rule, emission: Emission, exposure: Exposure) -> str:
-    others = [other for other in RULES.values() if _limit(other.routes, emission, exposure).covered]
+    if rule.burst:
+        return (
+            f"{rule.id} does not cover {emission.radio.name} at {band_text(emission.band_mhz)}: devcheck has it "
+            "only for Bluetooth LE at 2.4 GHz. Make the rule advisory, and ask a lab about this radio."
+        )
+    others = [r for r in RULES.values() if not r.burst and _limit(r.routes, emission, exposure).covered]
     alike = [other for other in others if other.regulator == rule.regulator]
     case = f"{band_text(emission.band_mhz)} at {figure(exposure.distance_mm)} mm ({exposure.condition})"
     names = ", ".join(other.id for other in alike or others)

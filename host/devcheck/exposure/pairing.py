@@ -9,6 +9,7 @@ from devcheck.evidence import Evidence, RadioEvidence
 from devcheck.exposure import power
 from devcheck.exposure.airtime import airtime_percent
 from devcheck.exposure.power import Emission
+from devcheck.exposure.rule import Rule
 from devcheck.profile.model import Exposure, Profile, RadioProfile
 from devcheck.result import Radio
 
@@ -99,6 +100,6 @@ def _reported(
     return Levels(replace(unjudged(seen), ceiling_dbm=ceiling_dbm), known, ceiling, nominal)
 
 
-def groups(levels: Sequence[Levels]) -> list[Sequence[Levels]]:
-    """Each radio alone, then all together."""
-    return [[one] for one in levels] + ([levels] if len(levels) > 1 else [])
+def groups(levels: Sequence[Levels], rule: Rule) -> list[Sequence[Levels]]:
+    """Each radio alone, then all together if the rule adds them up."""
+    return [[one] for one in levels] + ([levels] if len(levels) > 1 and not rule.burst else [])

@@ -20,7 +20,7 @@ def radio_figures(levels: Sequence[Levels], level: str, profile: Profile) -> lis
     cases = [
         (RULES[rule_id], [one.at(level) for one in group])
         for rule_id in profile.required
-        for group in groups(levels)
+        for group in groups(levels, RULES[rule_id])
     ]
     granted = all(
         check_certified(e, e.radio.certified).reason is None for e in emissions if e.radio.certified
@@ -62,7 +62,7 @@ def _overall(
             return Headroom(min_distance_mm=distance_mm)
     parts = [checks.single(rule, emission, exposure).headroom for rule in rules]
     if len(emissions) > 1:
-        parts += [checks.share_of_sum(rule, emissions, index, exposure) for rule in rules]
+        parts += [checks.share_of_sum(rule, emissions, index, exposure) for rule in rules if not rule.burst]
     if grant := emission.radio.certified:
         check = check_certified(emission, grant)
         if grant.conducted_dbm is None and check.verdict is Verdict.PASS:  # the grant sets no power

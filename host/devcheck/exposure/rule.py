@@ -2,14 +2,16 @@
 
 import functools
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from devcheck.evidence import Band
 from devcheck.exposure.units import DIPOLE_GAIN_DBI, linear
-from devcheck.profile.model import Exposure
+from devcheck.profile.model import Exposure, RadioProfile
 
 UNVERIFIED = "not been compared with the published text."
+_NOT_BLE = re.compile(r"(?i)wi.?fi|wlan|802|15.?4|zigbee|thread|classic|edr|lora|esb|gazell|proprietary")
 
 
 class Quantity(NamedTuple):
@@ -78,6 +80,7 @@ class Sum(NamedTuple):
 class Rule(NamedTuple):
     id: str
     regulator: str
+    summary: str  # how to recognise it in a lab report
     title: str
     edition: str
     formula: str
@@ -86,6 +89,14 @@ class Rule(NamedTuple):
     sourcing: str
     routes: tuple[Route, ...]
     sums: tuple[Sum, ...] = ()  # none: the plain sum of ratios
+    burst: bool = False  # a limit on a transmitter, not on exposure: no duty credit, and no sum over radios
+    hopping_routes: tuple[Route, ...] = ()  # in place of `routes`, for a radio assessed as frequency hopping
+
+    def routes_for(self, radio: RadioProfile) -> tuple[Route, ...]:
+        """None at all where the rule is for Bluetooth LE and the radio's name says that it is not."""
+        if self.burst and _NOT_BLE.search(radio.name):
+            return ()
+        return (radio.frequency_hopping and self.hopping_routes) or self.routes
 
 
 class BandLimit(NamedTuple):
@@ -97,7 +108,9 @@ class BandLimit(NamedTuple):
 def band_limit(routes: tuple[Route, ...], band_mhz: Band, exposure: Exposure, gain_dbi: float) -> BandLimit:
     """The limit at the worst frequency, by the most generous route that covers the whole band."""
     found = [_strictest(route, band_mhz, exposure, gain_dbi) for route in routes]
-    return max(found, key=lambda b: (b.covered, b.limit.allowed_mw if b.limit else 0))
+    return max(
+        found, key=lambda b: (b.covered, b.limit.allowed_mw if b.limit else 0), default=BandLimit(None, False)
+    )
 
 
 def _strictest(route: Route, band_mhz: Band, exposure: Exposure, gain_dbi: float) -> BandLimit:

@@ -107,3 +107,13 @@ def look_up(ranges: Ranges, frequency_mhz: float) -> float | None:
 
 def edges(ranges: Ranges) -> tuple[float, ...]:
     return (ranges[0][0], *(high for _, high, _ in ranges))
+
+
+# Output power in the 2.4 GHz band.
+ISM_BAND_MHZ = (2400.0, 2483.5)
+FCC_15247_MW = 1000.0
+FCC_15247_GAIN_DBI = 6.0
+RSS247_MW = 1000.0
+RSS247_EIRP_MW = 4000.0
+EN300328_MW = 100.0
+EN300328_MW_PER_MHZ = 10.0

@@ -18,7 +18,7 @@ def load_config(path: StrPath) -> Block:
     if "exposure" in top:
         raise SettingsError(
             "profile",
-            f"{path} is a profile, not a radio configuration. Start from firmware_config/piavita.toml.",
+            f"{path} is a profile, not a radio configuration. 'devcheck init --firmware' writes one.",
         )
     top.allow("product", "radio")
     product = top.table("product").allow("model", "hardware", "firmware")

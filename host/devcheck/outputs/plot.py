@@ -29,10 +29,15 @@ def plot(radio: Radio, profile: Profile) -> Plot | None:
     steps = {edge + side for edge in (*RSS102_DISTANCES_MM, *CLAUSE_EDGES_MM) for side in (-0.001, 0, 0.001)}
     distances = sorted({far_mm ** (n / 200) for n in range(201)} | steps)
 
+    known = next(known for known in profile.radios if known.name == radio.name)
+
     def allowed_dbm(rule_id: str, distance_mm: float) -> float | None:
         exposure = profile.exposure._replace(distance_mm=distance_mm)
-        limit, covered = band_limit(RULES[rule_id].routes, band_mhz, exposure, radio.antenna_gain_dbi or 0)
-        return decibels(limit.allowed_mw) + offset_db if limit and covered else None
+        rule = RULES[rule_id]
+        limit, covered = band_limit(rule.routes_for(known), band_mhz, exposure, known.antenna_gain_dbi)
+        if limit is None or not covered:
+            return None
+        return decibels(limit.allowed_mw) + (-known.tune_up_db if rule.burst else offset_db)
 
     series = {
         rule: [allowed_dbm(rule, mm) for mm in distances] for rule in (*profile.required, *profile.advisory)

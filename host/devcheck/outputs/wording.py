@@ -3,7 +3,9 @@
 import math
 
 from devcheck.evidence import Unit
+from devcheck.exposure.certified import lets_a_rise_through
 from devcheck.exposure.headroom import options
+from devcheck.exposure.rules import POWER_LIMITS
 from devcheck.exposure.units import figure
 from devcheck.result import Check, Radio, Result, Verdict
 
@@ -36,12 +38,28 @@ def tally(result: Result) -> str:
     required = [check.verdict for check in result.checks if check.required]
     if result.verdict is Verdict.FAIL:
         return f"{required.count(Verdict.FAIL)} of {len(required)} required checks failed."
-    return "every required check holds." if result else "nothing is proved, so this is not a pass."
+    if not result:
+        return "nothing is proved, so this is not a pass."
+    return "every required check holds."
+
+
+def cautions(result: Result) -> list[str]:
+    """What a reader of the verdict's line alone must not miss."""
+    misses: dict[str, None] = {
+        f"{check.rule} {outcome(check)}": None
+        for check in result.checks
+        if not check.required and check.verdict is not Verdict.PASS
+    }
+    found = [f"Advisory: {', '.join(misses)}."] if misses else []
+    profile = result.profile
+    if result and profile and profile.data and any(map(lets_a_rise_through, profile.radios)):
+        found.append("No certified power: a rise would go unnoticed.")
+    return found
 
 
 def summary(result: Result) -> str:
     """The verdict's grounds in full."""
-    return " ".join(result.reasons) or tally(result)
+    return " ".join(result.reasons or [tally(result), *cautions(result)])
 
 
 def comparison(check: Check) -> str:
@@ -75,7 +93,9 @@ def margin(check: Check) -> str:
 def outcome(check: Check) -> str:
     if check.required:
         return check.verdict.upper()
-    return "not exempt" if check.verdict is Verdict.FAIL else check.verdict.value
+    if check.verdict is Verdict.FAIL:
+        return "over limit" if check.rule in POWER_LIMITS else "not exempt"
+    return check.verdict.value
 
 
 def subject(check: Check) -> str:

@@ -131,6 +131,7 @@ def _radio(table: Table) -> RadioProfile:
         external_gain_db=table.optional_number("external_gain_db", (0, 60)) or 0.0,
         ceiling_dbm=table.optional_number("ceiling_dbm", POWER_RANGE_DBM),
         declared=_declared(table.table("declared")) if "declared" in table else None,
+        frequency_hopping="frequency_hopping" in table and table.flag("frequency_hopping"),
     )
 
 

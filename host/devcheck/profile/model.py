@@ -58,6 +58,7 @@ class RadioProfile:
     external_gain_db: float = 0.0
     ceiling_dbm: float | None = None
     declared: Declared | None = None
+    frequency_hopping: bool = False  # as assessed under EN 300 328
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ def _limit(frequency_mhz: float, exposure: Exposure, gain_dbi: float) -> Limit |
 RULE = Rule(
     id="en62479",
     regulator="EU",
+    summary="EU and UK: EN 62479 or EN 50663",
     title="EU and UK low-power exclusion, EN 62479",
     edition="2010, with EN 50663:2017",
     formula="P ≤ 20 mW; limb 40 mW; occupational 100 mW, limb 200 mW.",

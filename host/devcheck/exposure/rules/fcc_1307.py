@@ -53,6 +53,7 @@ _C = Route(_mpe_based, lambda _: tables.edges(tables.FCC_ERP_THRESHOLD_W))
 RULE = Rule(
     id="fcc-1.1307",
     regulator="FCC",
+    summary="US: 47 CFR 1.1307(b)(3) or KDB 447498 D04, since 2021",
     title="FCC exemption, 47 CFR 1.1307(b)(3) with KDB 447498 D04",
     edition="In force since 2021-05-03; D04 Interim v01, 2021-11-29",
     formula="(A) P ≤ 1 mW. (B) P ≤ E × (d / 20 cm)^x, with x = -log10(60 / (E √f GHz)), E = 3060 mW "

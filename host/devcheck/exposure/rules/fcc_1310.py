@@ -32,6 +32,7 @@ def _limit(frequency_mhz: float, exposure: Exposure, gain_dbi: float) -> Limit |
 RULE = Rule(
     id="fcc-1.1310",
     regulator="FCC",
+    summary="US: 47 CFR 1.1310 (MPE), at 20 cm or more",
     title="FCC maximum permissible exposure, 47 CFR 1.1310, Table 1",
     edition="Text of 2020",
     formula="S = EIRP / (4π R²) ≤ 1 mW/cm² from 1500 MHz, f / 1500 from 300 MHz, by table elsewhere; "

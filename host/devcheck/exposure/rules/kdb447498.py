@@ -86,6 +86,7 @@ def _turning_points(exposure: Exposure) -> list[float]:
 RULE = Rule(
     id="fcc-kdb447498-v06",
     regulator="FCC",
+    summary="US: KDB 447498 D01 v06, the older rule within 20 cm",
     title="FCC SAR test exclusion, KDB 447498 D01, 4.3.1 a), b), c)",
     edition="v06, 2015-10-23; still accepted in filings of 2026",
     formula="a) To 50 mm: (P mW / d mm) × √(f GHz) ≤ 3.0 (limb: 7.5), with P and d rounded to whole numbers, "

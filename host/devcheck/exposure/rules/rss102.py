@@ -107,6 +107,7 @@ _QUANTITY = "Time-averaged, with tune-up: the greater of conducted power and EIR
 ISSUE_5 = Rule(
     id="ised-rss102-5",
     regulator="ISED",
+    summary="Canada: RSS-102 Issue 5, until 2024",
     title="ISED exemption, RSS-102 Issue 5, 2.5.1 and 2.5.2",
     edition="March 2015; superseded, and not accepted for new filings since 2024-12-15",
     formula=_FORMULA.format(table="Table 1"),
@@ -122,6 +123,7 @@ _NOTES_6 = (f"the limit has {UNVERIFIED}",)
 ISSUE_6 = Rule(
     id="ised-rss102-6",
     regulator="ISED",
+    summary="Canada: RSS-102 Issue 6, since 2023",
     title="ISED exemption, RSS-102 Issue 6, 6.3 and 6.6",
     edition="2023-12-15; in force",
     formula=_FORMULA.format(table="Table 11"),
