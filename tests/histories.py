@@ -60,7 +60,7 @@ def muddle(seed, count=300):
     serials = [*ODD, *(f"PV-{n}" for n in range(count // 6))]
     for _ in range(count):
         yield record(
-            choice(serials),
+            serial := choice(serials),
             choice([0, 0.05, 1, 2, 3, *range(10, 5000, 97)]),
             choice([0, 0, 0, -4, 4]),
             choice(["2", "3", "1.0", "é"]),
@@ -69,6 +69,7 @@ def muddle(seed, count=300):
             error=choice([None] * 12 + ["silent", "silent", "duplicate-serial", "no-label"]),
             station=choice(["S1", "S1", "S2", "Łódź"]),
             lot=choice(["L1", "L1", "L2", "L2", None, "a\0\udc80", choice(ODD)]),
+            **choice([{}] * 9 + [{"adds_label": True, "label": serial}]),
         )
 
 

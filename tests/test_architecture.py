@@ -12,7 +12,7 @@ from support import COMMAND, ROOT
 PACKAGE = ROOT / "host/devcheck"
 # A module may import from its own layer and those before it.
 LAYERS = [
-    ["version", "errors", "text", "evidence", "result", "profile.model", "wire", "exposure"],
+    ["version", "errors", "text", "serial_number", "evidence", "result", "profile.model", "wire", "exposure"],
     ["files", "system", "profile"],
     ["transports"],
     ["sources", "simulator", "firmware"],
@@ -110,6 +110,7 @@ def test_a_serial_check_imports_nothing_heavy():
         "bincopy",
         "bleak",
         "crccheck",
+        "devcheck.sources.code",
         "elftools",
         "jinja2",
         "pdb",
@@ -118,6 +119,7 @@ def test_a_serial_check_imports_nothing_heavy():
         "sqlite3",
         "starlette",
         "uvicorn",
+        "z3",
     }
 
 

@@ -175,3 +175,19 @@ def test_a_report_of_nothing_or_of_simulations_says_so():
     ):
         assert ask("summary", "--report", "r.html", *flags.split())["exit"] == 0
         assert words in Path("r.html").read_text()
+
+
+def test_a_late_label_is_no_attempt_and_cannot_outdate_a_fail():
+    save([record("worse", 3 * DAY, label="worse", adds_label=True)])
+    [unit] = ask("units", "--verdict", "fail", "--lot", "L2")["units"]
+    assert (unit["serial"], unit["attempts"]) == ("worse", 2)
+    assert ask("summary")["attempts"] == 13
+    assert len(ask("show", "worse")["records"]) == 3
+
+
+def test_a_pass_with_an_unprogrammed_serial_number_may_not_ship():
+    save([record("FFFFFFFF", lot="L3")])
+    [unit] = ask("units", "--lot", "L3")["units"]
+    assert (unit["verdict"], unit["may_ship"], unit["blank_serial"]) == ("pass", False, True)
+    ask("summary", "--lot", "L3", "--report", "r.html")
+    assert "serial never programmed" in Path("r.html").read_text()

@@ -12,7 +12,7 @@ from devcheck.cli.records_request import Answer, Request, counted, section
 from devcheck.errors import SettingsError
 from devcheck.files import write_whole
 from devcheck.records.export import records_csv, units_csv
-from devcheck.records.record import Record, least_margin_db
+from devcheck.records.record import Record, is_attempt, least_margin_db
 from devcheck.records.selection import Selection
 from devcheck.records.store import Store
 from devcheck.records.summary import Summary, percent
@@ -95,11 +95,6 @@ def units(store: Store, request: Request) -> Answer:
 
 def _print_units(found: Iterator[UnitRow]) -> None:
     def cells(row: UnitRow) -> list[str]:
-        marks = (
-            (row.passed_then_failed, "passed, then failed"),
-            (row.duplicate_serial, "duplicate serial"),
-            (row.simulated, "simulated"),
-        )
         return [
             row.serial,
             row.verdict.upper(),
@@ -107,7 +102,7 @@ def _print_units(found: Iterator[UnitRow]) -> None:
             *(text or "-" for text in (row.firmware, row.lot, row.station)),
             str(row.attempts),
             f"{row.time[:10]} {row.time[11:16]}",
-            "; ".join(words for marked, words in marks if marked),
+            "; ".join(row.marks),
         ]
 
     titles = ["Serial", "Verdict", "Ship", "Firmware", "Lot", "Station", "Attempts", "Latest (UTC)", "Marks"]
@@ -133,9 +128,11 @@ def _print_history(history: list[Record]) -> None:
         margin_db = least_margin_db(record)
         facts = {key: record[key] for key in ("station", "operator", "lot")} | {
             "firmware": record["unit"]["firmware"],
+            "label": record["label"],
             "margin": None if margin_db is None else f"{margin_db:+.2f} dB",
         }
         verdict = record["verdict"].upper() + " (simulated unit)" * record["simulated"]
+        verdict += "" if is_attempt(record) else " (the same attempt, with its label)"
         console.out(f"{record['time'][:19]}Z  {verdict}")
         for text in (
             ", ".join(f"{key} {value}" for key, value in facts.items() if value),

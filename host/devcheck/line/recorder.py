@@ -30,7 +30,7 @@ class Recorder:
         result, retest = save.result, False
         try:
             retest = save.earlier.retest if save.earlier and save.repeats else self._seen_before(save)
-            context = Context(self._station, save.operator, save.lot, save.label, retest)
+            context = Context(self._station, save.operator, save.lot, save.label, retest, save.repeats)
             result = saved(result, self._folder, context)
         except Exception as bug:  # the machine waits for an answer
             result = result.spoilt(internal_error(bug))

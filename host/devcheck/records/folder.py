@@ -9,7 +9,7 @@ from devcheck.errors import SettingsError
 from devcheck.files import read_bytes
 from devcheck.records import summary, units
 from devcheck.records.disk import without_password
-from devcheck.records.record import Record, age, content_key, parse, settled
+from devcheck.records.record import Record, age, content_key, is_attempt, parse, settled
 from devcheck.records.selection import Selection
 from devcheck.records.store import Entry, Progress, Store
 from devcheck.records.write import record_files
@@ -54,10 +54,10 @@ class Folder(Store):
         return list(settled(sorted(found, key=age)))
 
     def counts(self, selection: Selection, *, over_time: bool) -> Iterator[summary.Counted]:
-        return summary.count(self.records(selection), over_time=over_time)
+        return summary.count(filter(is_attempt, self.records(selection)), over_time=over_time)
 
     def visits(self, selection: Selection) -> Iterator[units.Visit]:
-        return units.visits(self.records(Selection()), selection)
+        return units.visits(filter(is_attempt, self.records(Selection())), selection)
 
     def _distinct(self, selection: Selection) -> Iterator[tuple[str, Record]]:
         seen: set[int] = set()

@@ -30,7 +30,9 @@ def render(summary: Summary, store: Store, selection: Selection, manifest_path: 
     population = summary.simulated if simulated else summary.real
     rows = units.rows(store.visits(selection.of_any_attempt()), selection)
     held = (
-        row for row in rows if row.simulated == simulated and (row.verdict != "pass" or row.duplicate_serial)
+        row
+        for row in rows
+        if row.simulated == simulated and (row.verdict != "pass" or row.duplicate_serial or row.blank_serial)
     )
     listed = list(itertools.islice(held, _MAX_ROWS))
     environment = jinja2.Environment(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from devcheck.evidence import Evidence
 from devcheck.profile.model import Profile
 from devcheck.records.judging import Judge, stored_judges, worst
-from devcheck.records.record import VERDICTS, Record, escaped
+from devcheck.records.record import VERDICTS, Record, escaped, is_attempt
 from devcheck.records.replay import Replay, UndecodableError, expect_checks, is_of_files
 from devcheck.records.selection import Selection
 
@@ -38,7 +38,7 @@ def reassess(records: Iterable[Record], profile: Profile, selection: Selection) 
     judge, any_attempt = Judge(profile), selection.of_any_attempt()
     latest: dict[tuple[str | int, bool], Change] = {}
     selected = set()
-    for number, record in enumerate(records):
+    for number, record in enumerate(filter(is_attempt, records)):
         serial, before = record["unit"]["serial"], record["verdict"]
         key = number if serial is None else serial, record["simulated"]
         if any_attempt.holds(record):

@@ -99,6 +99,11 @@ def unit_name(record: Record) -> str | None:
     return record["label"] if serial is None else serial
 
 
+def is_attempt(record: Record) -> bool:
+    """False for the second record of an attempt, which only adds a label that was scanned late."""
+    return record.get("adds_label") is not True
+
+
 def age(record: Record) -> tuple[str, str]:
     return record["time"], escaped(record["id"])
 

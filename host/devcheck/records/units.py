@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from devcheck.records.record import VERDICTS, Record, escaped, unescaped, unit_name
 from devcheck.records.selection import Selection
+from devcheck.serial_number import is_blank
 
 _MOVE = datetime.timedelta(seconds=5)  # no unit gets from one station to the next, and is read, any sooner
 
@@ -39,6 +40,17 @@ class UnitRow(NamedTuple):
     simulated: bool
     passed_then_failed: bool
     duplicate_serial: bool
+    blank_serial: bool
+
+    @property
+    def marks(self) -> list[str]:
+        named = (
+            (self.passed_then_failed, "passed, then failed"),
+            (self.duplicate_serial, "duplicate serial"),
+            (self.blank_serial, "serial never programmed"),
+            (self.simulated, "simulated"),
+        )
+        return [words for marked, words in named if marked]
 
 
 def visits(records: Iterable[Record], selection: Selection) -> Iterator[Visit]:
@@ -95,11 +107,11 @@ def rows(all_visits: Iterable[Visit], selection: Selection) -> Iterator[UnitRow]
         time, rank, _, lot = whole.latest
         if not selection.holds_now(firmware, verdict := VERDICTS[rank]):
             continue
-        duplicate = whole.twin or _overlap(answered)
+        duplicate, blank = whole.twin or _overlap(answered), is_blank(unescaped(serial))
         yield UnitRow(
             unescaped(serial),
             verdict,
-            verdict == "pass" and not simulated and not duplicate,
+            verdict == "pass" and not (simulated or duplicate or blank),
             firmware or None,
             unescaped(lot) or None,
             unescaped(whole.station) or None,
@@ -109,4 +121,5 @@ def rows(all_visits: Iterable[Visit], selection: Selection) -> Iterator[UnitRow]
             simulated,
             bool(whole.first_pass and whole.last_fail and whole.first_pass <= whole.last_fail),
             duplicate,
+            blank,
         )

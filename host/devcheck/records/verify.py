@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from devcheck.records import profile_copy
 from devcheck.records.judging import Judge, Judged, stored_judges, worst
-from devcheck.records.record import IDENTITY, Record
+from devcheck.records.record import IDENTITY, Record, is_attempt
 from devcheck.records.replay import Replay, UndecodableError, expect_checks, is_of_files
 from devcheck.records.write import RULES_REVISION
 
@@ -84,6 +84,8 @@ def _contradictions(record: Record) -> Iterator[str]:
         yield f"the verdict is {verdict}, which does not fit its error and error_code"
     if (verdict == "pass") == bool(record["reasons"]):
         yield f"the verdict is {verdict}, which does not fit its reasons"
+    if not is_attempt(record) and record["label"] is None:
+        yield "it claims only to add a label to an attempt, but has none"
     if any(check["verdict"] == "pass" and check["reason"] for check in record["checks"]):
         yield "a check passes, but has a reason why it does not"
     if (

@@ -31,6 +31,7 @@ class Context(NamedTuple):
     lot: str | None = None
     label: str | None = None  # the serial number that was expected
     retest: bool | None = None  # known on a line only
+    adds_label: bool = False  # this attempt has a record already, from before its label was scanned
 
 
 def saved(result: Result, folder: StrPath, context: Context) -> Result:

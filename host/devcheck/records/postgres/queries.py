@@ -24,7 +24,7 @@ _OLDEST_FIRST = 'ORDER BY time, id COLLATE "C"'
 
 _ATTEMPTS = """
     SELECT simulated, lot, firmware, verdict, serial IS NOT NULL, error_code, checks, count(*)
-    FROM {attempts} WHERE {selected} GROUP BY 1, 2, 3, 4, 5, 6, 7"""
+    FROM {attempts} WHERE is_attempt AND {selected} GROUP BY 1, 2, 3, 4, 5, 6, 7"""
 # A time has 27 characters. What is written behind it rides along with the earliest or the latest.
 _UNITS = f"""
     SELECT simulated, left(first, {{period}}), substr(first, 28), twin, substr(answered, 29),
@@ -35,14 +35,15 @@ _UNITS = f"""
             max(concat(time, {_RANK}, firmware)) FILTER (WHERE serial IS NOT NULL) AS answered,
             max(concat(time, {_RANK})) FILTER (WHERE serial IS NULL) AS silent,
             bool_or(serial IS NOT NULL AND error_code = 'duplicate-serial') AS twin
-        FROM {{attempts}} WHERE {{selected}} GROUP BY {_NAME}, simulated
+        FROM {{attempts}} WHERE is_attempt AND {{selected}} GROUP BY {_NAME}, simulated
     ) AS units WHERE first IS NOT NULL GROUP BY 1, 2, 3, 4, 5, 6"""
 _VISITS = f"""
     SELECT {_NAME}, simulated, station, serial IS NOT NULL, count(*), min(time),
         max(concat(time, {_RANK}, firmware, chr(1), lot)),
         min(time) FILTER (WHERE verdict = 'pass'), max(time) FILTER (WHERE verdict = 'fail'),
         bool_or(error_code = 'duplicate-serial')
-    FROM {{attempts}} WHERE {_NAME} IS NOT NULL AND {{selected}} GROUP BY 1, 2, 3, 4 ORDER BY 1, 2"""
+    FROM {{attempts}} WHERE is_attempt AND {_NAME} IS NOT NULL AND {{selected}}
+    GROUP BY 1, 2, 3, 4 ORDER BY 1, 2"""
 _ENTRIES = """
     SELECT sha256, id, to_char(time AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"'), verdict, simulated,
         serial, firmware, station, operator, lot, record::text FROM devcheck_records"""
@@ -133,9 +134,8 @@ class _Database(Store):
     def visits(self, selection: Selection) -> Iterator[Visit]:
         selected, values = _where(selection)
         if values:
-            selected = (
-                f"({_NAME}, simulated) IN (SELECT {_NAME}, simulated FROM {self._attempts} WHERE {selected})"
-            )
+            chosen = f"SELECT {_NAME}, simulated FROM {self._attempts} WHERE is_attempt AND {selected}"
+            selected = f"({_NAME}, simulated) IN ({chosen})"
         query = _VISITS.format(attempts=self._attempts, selected=selected)
         for *visit, last, passed, failed, twin in self._rows(query, values):
             latest = last[:27], int(last[27]), *last[28:].split("\1")

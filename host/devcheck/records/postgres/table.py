@@ -29,7 +29,7 @@ _FACTS = r"""SELECT ARRAY[
         coalesce(r ->> 'station', ''), r ->> 'time', r ->> 'error_code', r ->> 'verdict',
         (SELECT coalesce(jsonb_agg(jsonb_build_array(c -> 'rule', c -> 'verdict', c -> 'margin_db')), '[]')::text
          FROM jsonb_path_query(r, '$.checks[*] ? (@.required == true)') AS c),
-        r ->> 'simulated']
+        r ->> 'simulated', coalesce((r -> 'adds_label')::text, '')]
     FROM (SELECT replace(replace(replace(record::text, E'\\\\', E'\\u005c'), E'\\"', E'\\u0022'), E'\\', E'\\\\')::jsonb
           AS r OFFSET 0) AS parsed
     WHERE r @@ '$.record_format <= 1 && $.simulated.type() == "boolean" && $.time like_regex "^[-0-9T:.]{26}Z$"
@@ -91,7 +91,7 @@ def upgrade(connection: Connection, progress: Progress) -> str | None:
 def attempts(*, upgraded: bool) -> str:
     """For a FROM clause: each row with its facts by name."""
     named = ", ".join(f'facts[{number}] COLLATE "C" AS {name}' for number, name in enumerate(_NAMES, 1))
-    named += ", facts[10] = 'true' AS simulated"
+    named += ", facts[10] = 'true' AS simulated, facts[11] <> 'true' AS is_attempt"
     source = "devcheck_records" + ("" if upgraded else f", LATERAL ({_FACTS} OFFSET 0) AS found (facts)")
     return f"(SELECT sha256, id, record, {named} FROM {source} WHERE facts IS NOT NULL) AS attempts"
 
