@@ -138,6 +138,12 @@ class AnyOrder(RuleBasedStateMachine):
         self.floor.now += takes_s
         self.floor.finish_read(list(self.floor.reads)[place % len(self.floor.reads)])
 
+    @precondition(lambda self: self.floor.reads and self.mode is not Mode.BLE)
+    @rule(place=PLACES, opened=st.booleans(), after_s=st.sampled_from([0, 0.6]))
+    def a_read_hears_something(self, place, opened, after_s):
+        self.floor.now += after_s
+        self.floor.send(e.Stirred, list(self.floor.reads)[place % len(self.floor.reads)], opened)
+
     @precondition(lambda self: self.floor.saves)
     @rule(place=PLACES, works=st.sampled_from([True, True, False]))
     def a_save_ends(self, place, works):

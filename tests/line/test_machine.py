@@ -5,7 +5,7 @@ from floor import Floor, Unit
 
 from devcheck.line import events as e
 from devcheck.line.state import Mode
-from devcheck.line.verdicts import is_blank
+from devcheck.serial_number import is_blank
 
 A, B, C, D = map(Unit, "ABCD")
 DEAD = Unit("X", fault="dead")
@@ -42,6 +42,17 @@ def test_a_slow_unit_keeps_its_pass_between_answers():
         assert number == 0 or floor.words == ["pass"]
         floor.finish_read("f0")
     floor.wait(1.5)
+    assert floor.words == ["checking"]
+
+
+def test_a_read_that_waited_for_a_restart_does_not_make_a_unit_slow():
+    floor = Floor()
+    floor.seat(A, run_s=0.2)
+    floor.seat(Unit("A", fault="garbles"), run_s=0.2)
+    floor.wait(2)
+    floor.seat(A, run_s=0.2)
+    assert floor.words == ["pass"]
+    floor.wait(0.5)
     assert floor.words == ["checking"]
 
 
@@ -127,7 +138,12 @@ def test_blank_serial_numbers(serial):
     assert is_blank(serial)
 
 
-@pytest.mark.parametrize("serial", [None, "F0", "00000001", "FFFFFFFE", "PV-000000"])
+@pytest.mark.parametrize("serial", ["-1", "4294967295", "281474976710655", "18446744073709551615"])
+def test_erased_memory_printed_in_decimal(serial):
+    assert is_blank(serial)
+
+
+@pytest.mark.parametrize("serial", [None, "F0", "00000001", "FFFFFFFE", "PV-000000", "255", "65535"])
 def test_serial_numbers_that_only_look_blank(serial):
     assert not is_blank(serial)
 

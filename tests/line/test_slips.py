@@ -9,7 +9,7 @@ import pytest
 from shift import line, once
 
 import reference
-from support import PIAVITA, PtyDevice, each_request, flags, records, run, silence, unit, wait_for
+from support import PIAVITA, PtyDevice, each_request, flags, records, run, run_json, silence, unit, wait_for
 
 
 def outcomes():
@@ -56,6 +56,31 @@ def test_each_broken_board_in_a_row_is_recorded():
     assert len(records()) == 4
 
 
+@pytest.mark.parametrize(
+    ("answer", "code"), [(b"\xf8\x80\xfe" * 9, "noise"), (b"Unknown command\r\n", "chatter")]
+)
+def test_boards_that_answer_nonsense_and_are_lifted_before_their_verdict(answer, code):
+    # Each board answers five requests. The fixture is empty for four between them, which is 1.6 s.
+    answers = iter([answer] * 5 + [b""] * 4 + [answer] * 5)
+    with (
+        PtyDevice(each_request(lambda _: next(answers, b""))) as fixture,
+        line(*flags(fixture), "--timeout", 4) as shift,
+    ):
+        assert [shift.next(), shift.next()] == [(None, code, False)] * 2
+
+
+def test_a_unit_that_logs_and_pauses_as_it_starts_is_no_error():
+    with PtyDevice(silence) as fixture, line(*flags(fixture), "--timeout", 4) as shift:
+        shift.until("waiting")
+        fixture.idle = b"booting\r\n"
+        time.sleep(1.3)
+        fixture.idle = b""
+        time.sleep(1)
+        fixture.respond = unit("A")
+        assert shift.next() == ("A", "pass", False)
+    assert len(records()) == 1
+
+
 def test_a_fail_stays_a_fail_whatever_else_is_wrong():
     with PtyDevice(unit("A", 8)) as fixture, line(*flags(fixture), "--require-label") as shift:
         shift.until("scan label")
@@ -89,6 +114,8 @@ def test_late_dead_and_cancelled_labels():
         ("B", "B", "pass"),
         (None, "DEAD", "interrupted"),
     ]
+    summary = run_json("records", "summary", "--records", "records")
+    assert (summary["verdicts"]["pass"], summary["retests"]) == (2, 0)
 
 
 def test_blank_and_misshapen_serial_numbers_do_not_pass():

@@ -93,7 +93,8 @@ class Read:
     """Wait `pause_s`, ask the fixture, and answer with Answered or ReadFailed.
 
     The read ends early once the port has been silent for `quiet_s`. A `patient` read allows for a unit that
-    is still starting: its silence counts only after a reply has begun.
+    is still starting: its silence counts only after a reply has begun, or it has answered several requests
+    with something else.
     """
 
     fixture: str

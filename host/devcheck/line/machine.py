@@ -137,7 +137,9 @@ def _answered(line: Line, event: e.Answered) -> None:
         _leave(line, name)
         _seat(line, name, Seat(Kind.READ, result, event.at, event.asked, event.at))
         return
-    seat = replace(old, asked=event.asked, answered=event.at, took=(*old.took[-1:], event.at - event.asked))
+    # A read that follows trouble may have waited for a restart, and says nothing of the unit's speed.
+    took = (*old.took[-1:], event.at - event.asked) if isinstance(state, Seated) else old.took
+    seat = replace(old, asked=event.asked, answered=event.at, took=took)
     if news := is_news(result, old.result):
         seat = replace(seat, result=result)
         if isinstance(state, Held) and is_better(result, old.result):
@@ -172,7 +174,7 @@ def _failed(line: Line, event: e.ReadFailed) -> None:
         if not seat:  # a port that goes away mid-reply takes its unit with it
             _record_gone(line, sensed.trouble or event, sensed.before)
         line.fixtures[name] = Empty(event)
-    elif event.fell_silent and (event.code == "damaged" or sensed.trouble or (seat and seat.faults)):
+    elif event.fell_silent and (event.code == "damaged" or sensed.trouble or _was_unread(seat, event)):
         _leave(line, name)
         _record_gone(line, event, seat or sensed.before)
     elif sensed.trouble:
@@ -180,6 +182,11 @@ def _failed(line: Line, event: e.ReadFailed) -> None:
     else:  # it may have arrived, or restarted, just before the read ran out, so ask again
         _leave(line, name)
         line.fixtures[name] = Sensed(event, seat if seat and seat.kind is not Kind.MISSING else None)
+
+
+def _was_unread(seat: Seat | None, event: e.ReadFailed) -> bool:
+    """Whether what fell silent had never been read. A stale reply may be a slow unit's first."""
+    return bool(seat.faults) if seat else event.code != "stale"
 
 
 def _is_same_fault(seat: Seat, event: e.ReadFailed) -> bool:

@@ -8,10 +8,11 @@ from devcheck.checker import Checker
 from devcheck.errors import DevcheckError, DeviceError, SettingsError, internal_error
 from devcheck.evidence import Evidence
 from devcheck.line.events import Answered, Event, Read, ReadFailed, Stirred
-from devcheck.line.verdicts import is_blank, marred
+from devcheck.line.verdicts import marred
 from devcheck.profile.model import Link
 from devcheck.profile.pattern import matches_whole
 from devcheck.result import Result
+from devcheck.serial_number import is_blank
 from devcheck.sources.unit.ask import over_ble, over_serial
 from devcheck.transports.channel import POLL_S, Attempt, Trace
 from devcheck.transports.serial_port import SerialPort
@@ -22,6 +23,8 @@ Post = Callable[[Event], None]
 
 _SIMULATED = "A simulated unit cannot pass on a line. Give --allow-simulated for a trial run."
 _REPLY_MARK = b"#DC1:"
+# Bytes that break a silence this soon after a request answer it. A start-up log does so only by chance.
+_PROMPT_S, _SURE_RETORTS = 0.15, 3
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ class SerialReader:
         self._name, self._device, self._station = name, port or name, station
         self._ask = over_serial(station.checker.profile)
         self._port: SerialPort | None = None
-        self._sent = b""
+        self._sent, self._retorts = b"", 0
 
     def read(self, read: Read, post: Post) -> Answered | ReadFailed:
         name, station = self._name, self._station
@@ -91,11 +94,14 @@ class SerialReader:
         except Exception as problem:
             return ReadFailed(time.monotonic(), name, station.failure(name, problem, attempt), asked)
         listener = _Listener(self._port, read, attempt, post, self._sent)
+        listener.retorts, self._retorts = self._retorts, 0
         try:
             evidence = self._ask(listener, attempt)
             return Answered(time.monotonic(), name, station.judge(name, evidence), asked)
         except Exception as problem:
             result = station.failure(name, problem, attempt)
+            if listener.heard and not listener.fell_silent:
+                self._retorts = listener.retorts
             if result.error and result.error.code in ("disconnected", "write-stalled", "internal"):
                 self._port.close()  # at once, or the port comes back under another name
                 self._port = None
@@ -111,25 +117,31 @@ class _Listener:
 
     def __init__(self, port: SerialPort, read: Read, attempt: Attempt, post: Post, sent: bytes) -> None:
         self._port, self._read, self._attempt, self._post = port, read, attempt, post
-        self._began, self._told = time.monotonic(), False
+        self._began = self._asked = time.monotonic()
+        self._told = False
+        self.retorts = 0  # requests that were answered promptly, with anything
         self.sent = sent  # the latest requests without their line ends, to know an echo
         self.heard: tuple[float, float] | None = None
         self.fell_silent = False
 
     def send(self, data: bytes) -> None:
         self.sent = (self.sent + b"".join(data.split()))[-1024:]
+        self._asked = time.monotonic()
         self._port.send(data)
 
     def receive(self) -> bytes:
         data, now, read = self._port.receive(), time.monotonic(), self._read
         if b"".join(data.split()) not in self.sent:
+            was_quiet = self.heard is None or self._asked - self.heard[1] > POLL_S
+            self.retorts += was_quiet and now - self._asked < _PROMPT_S
             self.heard = (self.heard[0] if self.heard else now, now)
         if self.heard and not self._told and now - self.heard[0] >= POLL_S:
             self._told = True
             self._post(Stirred(now, read.fixture))
         silent_s = now - (self.heard[1] if self.heard else self._began)
         if read.quiet_s is not None and silent_s >= read.quiet_s:
-            self.fell_silent = not read.patient or _REPLY_MARK in self._attempt.tail
+            answered = _REPLY_MARK in self._attempt.tail or self.retorts >= _SURE_RETORTS
+            self.fell_silent = answered or not read.patient
             if self.fell_silent:
                 self._attempt.give_up()
         return data

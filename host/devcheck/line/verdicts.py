@@ -1,7 +1,6 @@
 """What a line holds against a unit besides its radio. None of it hides a FAIL."""
 
 import operator
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,13 +8,7 @@ from devcheck.checker import identified
 from devcheck.errors import DevcheckError, DeviceError
 from devcheck.evidence import Evidence
 from devcheck.result import Result, Verdict, worst
-
-_BLANK = re.compile(r"(0x)?([-:._\sFÿ]*|[-:._\s0\0]*)", re.IGNORECASE)
-
-
-def is_blank(serial: str | None) -> bool:
-    """Empty, or what erased or zeroed memory reads as."""
-    return serial is not None and _BLANK.fullmatch(serial) is not None
+from devcheck.serial_number import is_blank
 
 
 def identity(result: Result) -> str | None:
