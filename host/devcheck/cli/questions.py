@@ -14,7 +14,7 @@ from devcheck.outputs.terminal import wrap
 from devcheck.profile.model import CONDITIONS
 from devcheck.profile.write import Figures
 from devcheck.sources import typed
-from devcheck.text import printable, suggestion
+from devcheck.text import suggestion
 
 _PLACES = {
     **{condition: condition for condition in CONDITIONS},
@@ -169,7 +169,7 @@ def _ask(question: _Question) -> Any:
                 return question.read(text)
             console.out("This one has no default.")
         except SettingsError as error:
-            console.out(printable(error.message.replace(question.flag, "The answer", 1)))
+            console.out("\n".join(wrap(error.message.replace(question.flag, "The answer", 1), later="")))
 
 
 def figures(flags: Mapping[str, str | None]) -> Figures:

@@ -8,7 +8,7 @@ from devcheck.evidence import Evidence, Unit
 from devcheck.exposure import checks
 from devcheck.exposure.certified import RULE_ID as CERTIFIED
 from devcheck.exposure.certified import check_certified, lets_a_rise_through, unguarded
-from devcheck.exposure.pairing import Levels, groups, pair_radios, unjudged
+from devcheck.exposure.pairing import Levels, groups, pair_radios, spelled_as, unjudged
 from devcheck.exposure.power import Emission
 from devcheck.exposure.radio_figures import radio_figures
 from devcheck.exposure.rule import Rule
@@ -18,8 +18,9 @@ from devcheck.profile.model import Certified, Exposure, Profile
 from devcheck.result import Check, Result, Verdict
 
 
-def assess(evidence: Evidence, profile: Profile) -> Result:
-    gaps, remarks = list(evidence.gaps), list(evidence.notes)
+def assess(evidence: Evidence, profile: Profile, *, exact_names: bool = False) -> Result:
+    profile = profile if exact_names else spelled_as(evidence, profile)
+    gaps, remarks = list(evidence.gaps), [*evidence.notes, *profile.notes]
     levels: list[Levels] = []
     if (evidence.radios or not gaps) and (mismatch := _mismatch(evidence.unit, profile)):
         gaps.append(mismatch)

@@ -40,6 +40,26 @@ def unjudged(radio: RadioEvidence) -> Radio:
     )
 
 
+def spelled_as(evidence: Evidence, profile: Profile) -> Profile:
+    """With the source's spelling of a radio's name in another case, or of a model with another kind of space."""
+    ours, theirs = ({radio.name for radio in side.radios} for side in (profile, evidence))
+    names = {}
+    for name in ours - theirs:
+        alike = [other for other in ours | theirs if other != name and other.lower() == name.lower()]
+        if len(alike) == 1 and alike[0] not in ours:
+            names[name] = alike[0]
+    if names:
+        profile = replace(
+            profile, radios=tuple(replace(r, name=names.get(r.name, r.name)) for r in profile.radios)
+        )
+    model, hardware = evidence.unit.model, evidence.unit.hardware
+    if model and profile.model and model != profile.model and model.split() == profile.model.split():
+        profile = replace(profile, model=model)
+    if hardware and hardware not in profile.hardware and hardware.split() in map(str.split, profile.hardware):
+        profile = replace(profile, hardware=(*profile.hardware, hardware))
+    return profile
+
+
 def pair_radios(evidence: Evidence, profile: Profile, gaps: list[str], remarks: list[str]) -> list[Levels]:
     """Match reported radios with the profile's, adding to `gaps` and `remarks` what stands in the way."""
     reported = {radio.name: radio for radio in evidence.radios}

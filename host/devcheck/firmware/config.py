@@ -15,7 +15,7 @@ _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
 
 def load_config(path: StrPath) -> Block:
     top = toml.parse(read_bytes(path, "radio configuration", 1), str(path))
-    if "exposure" in top:
+    if "exposure" in map(str.lower, top.values):
         raise SettingsError(
             "profile",
             f"{path} is a profile, not a radio configuration. 'devcheck init --firmware' writes one.",

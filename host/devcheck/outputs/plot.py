@@ -29,7 +29,7 @@ def plot(radio: Radio, profile: Profile) -> Plot | None:
     steps = {edge + side for edge in (*RSS102_DISTANCES_MM, *CLAUSE_EDGES_MM) for side in (-0.001, 0, 0.001)}
     distances = sorted({far_mm ** (n / 200) for n in range(201)} | steps)
 
-    known = next(known for known in profile.radios if known.name == radio.name)
+    known = next(known for known in profile.radios if known.name.lower() == radio.name.lower())
 
     def allowed_dbm(rule_id: str, distance_mm: float) -> float | None:
         exposure = profile.exposure._replace(distance_mm=distance_mm)

@@ -53,7 +53,9 @@ def inputs(result: Result) -> Iterator[Input]:
 
 
 def _radio_inputs(radio: Radio, result: Result, profile: Profile) -> Iterator[tuple[str, str, str]]:
-    index = next((n for n, known in enumerate(profile.radios) if known.name == radio.name), -1)
+    index = next(
+        (n for n, known in enumerate(profile.radios) if known.name.lower() == radio.name.lower()), -1
+    )
     reported = [r for evidence in result.evidence if evidence.part == radio.part for r in evidence.radios]
     seen = next((r for r in reported if r.name == radio.name), None)
 

@@ -71,9 +71,12 @@ def parse_profile(data: bytes, origin: str, rule_ids: Collection[str]) -> Profil
                 f'is "{reader.radio}", but no [[radio]] has that name. Set it to the one read.',
             )
     serial_pattern = product.optional_text("serial_pattern")
+    notes: list[str] = []
+    name = product.label("name", notes)
     return Profile(
         origin=origin,
-        name=product.text("name"),
+        name=name,
+        notes=tuple(notes),
         model=product.optional_text("model"),
         hardware=hardware,
         fcc_id=product.optional_text("fcc_id"),

@@ -77,5 +77,6 @@ class Profile:
     reviewed_parts: tuple[str, ...] = ()  # fingerprints of parts of an image
     link: Link = Link()
     reader: "Reader | None" = None
+    notes: tuple[str, ...] = ()  # about how the file was read
     data: bytes = b""  # the file as it was read
     implicit: bool = False  # the built-in profile, taken for want of another

@@ -83,6 +83,6 @@ def first_assess(evidence: Evidence, profile: Profile) -> Result:
     present = dict(RULES)
     RULES.update(_FIRST_RULES)
     try:
-        return assess(evidence, profile)
+        return assess(evidence, profile, exact_names=True)
     finally:
         RULES.update(present)

@@ -43,10 +43,11 @@ class Judge:
 
 
 @functools.lru_cache(64)
-def stored_judges(text: str) -> tuple[Judge | None, Judge | None]:
+def stored_judges(text: str, file_hex: str | None = None) -> tuple[Judge | None, Judge | None]:
     """By a record's profile, as this release judges and as the first did; None where it is not valid."""
     try:
-        profile = parse_profile(text.encode("utf-8", "replace"), "the stored profile", RULES)
+        data = bytes.fromhex(file_hex) if file_hex else text.encode("utf-8", "replace")
+        profile = parse_profile(data, "the stored profile", RULES)
     except SettingsError:
         return None, None
     first = corrections.first_profile(profile)

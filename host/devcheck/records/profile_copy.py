@@ -14,7 +14,8 @@ _MAX_MIXED_LINES = 200
 
 
 def _text(data: bytes) -> str:
-    return decode_text(data, "the profile").encode("utf-8", "replace").decode()
+    """A code page's no-break space may stand between a key and its value, so it must stay a space."""
+    return decode_text(data, "the profile").replace("\udca0", "\xa0").encode("utf-8", "replace").decode()
 
 
 def _as_saved(text: str) -> Iterator[bytes]:

@@ -58,7 +58,7 @@ def _verify(record: Record) -> Finding:
     )
     if intact is False:
         return Finding(DISAGREES, ("the profile's text does not match its sha256",))
-    judge, first_judge = stored_judges(copy["text"])
+    judge, first_judge = stored_judges(copy["text"], copy.get("file_hex"))
     if unread:
         return _unread(record)
     if judge is None:
