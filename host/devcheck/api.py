@@ -75,7 +75,8 @@ def check_image(path: StrPath, *, profile: ProfileLike = None) -> Result:
     from devcheck.sources.images.read import read_image
 
     try:
-        return Checker(profile).result(str(path), read_image(path))
+        checker = Checker(profile)
+        return checker.result(str(path), read_image(path, checker.profile))
     except DevcheckError as error:
         return Result(str(path), error=error)
 

@@ -41,6 +41,17 @@ class LinkLayer:
 
 
 @dataclass(frozen=True)
+class CodeEvidence:
+    """What linked firmware shows of a radio's power, in clauses that name the file and line."""
+
+    set_by: str | None = None  # the cause of the known level
+    limited_by: str | None = None  # why the ceiling is no higher, where the code proves it
+    open_at: str | None = None  # why the ceiling is above the known level, and what to do; whole sentences
+    calls: tuple[str, ...] = ()  # the places that set the power, the highest first
+    above_block: str | None = None  # how the code exceeds the maximum in its own block; a whole sentence
+
+
+@dataclass(frozen=True)
 class RadioEvidence:
     """Both levels are settings: `configured_dbm` is known to be used, `ceiling_dbm` cannot be exceeded."""
 
@@ -52,6 +63,7 @@ class RadioEvidence:
     link: LinkLayer | None = None
     vouchable: bool = False  # the profile's ceiling_dbm may stand in for ceiling_dbm
     origin: tuple[str, ...] = ()  # how the levels were read, a sentence each
+    code: CodeEvidence | None = None
 
 
 @dataclass(frozen=True)

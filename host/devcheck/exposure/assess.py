@@ -17,6 +17,8 @@ from devcheck.exposure.units import figure
 from devcheck.profile.model import Certified, Exposure, Profile
 from devcheck.result import Check, Result, Verdict
 
+BLOCK = "block"
+
 
 def assess(evidence: Evidence, profile: Profile, *, exact_names: bool = False) -> Result:
     profile = profile if exact_names else spelled_as(evidence, profile)
@@ -26,7 +28,7 @@ def assess(evidence: Evidence, profile: Profile, *, exact_names: bool = False) -
         gaps.append(mismatch)
     else:
         levels = pair_radios(evidence, profile, gaps, remarks)
-    found = _run_checks(levels, profile)
+    found = [*_broken_blocks(evidence), *_run_checks(levels, profile)]
     failed = any(check.required and check.verdict is Verdict.FAIL for check in found)
     radios = radio_figures(levels, "configured" if failed else "ceiling", profile)
     judged = {radio.name for radio in radios}
@@ -48,6 +50,16 @@ def assess(evidence: Evidence, profile: Profile, *, exact_names: bool = False) -
         evidence=(evidence,),
         raw=evidence.raw,
     )
+
+
+def _broken_blocks(evidence: Evidence) -> list[Check]:
+    """Units report their block's maximum, so code that exceeds it fails even where the rules would allow it."""
+    causes = [(radio.name, radio.code.above_block) for radio in evidence.radios if radio.code]
+    return [
+        Check(BLOCK, name, True, Verdict.FAIL, "configured", working=cause, reason=cause)
+        for name, cause in causes
+        if cause
+    ]
 
 
 def _mismatch(unit: Unit, profile: Profile) -> str | None:

@@ -10,6 +10,8 @@ from devcheck.errors import SettingsError
 from devcheck.evidence import Evidence
 from devcheck.files import MIB, decode_text, read_bytes
 from devcheck.profile.model import Profile
+from devcheck.sources import programs
+from devcheck.sources.images.read import read_image
 from devcheck.sources.sdks import zephyr
 from devcheck.sources.sdks.catalog import SDKS, load
 from devcheck.sources.sdks.sdk import MAX_FILE_MIB, BuildFile
@@ -27,14 +29,25 @@ _SKIPPED_FOLDERS = {
     "_sysbuild",
 }
 _MAX_FOLDERS = 20_000
-_KINDS = ", ".join(sdk.described for sdk in SDKS)
+_KINDS = ", ".join(["an ELF file", *(sdk.described for sdk in SDKS if sdk.described)])
 
 
 def read_build(path: str, profile: Profile) -> list[Evidence]:
     """One Evidence per image that holds a controller."""
     gaps: list[str] = []
+    linked: list[Path] = []
     if os.path.isdir(path):
-        files, gaps = _one_build(Path(path))
+        candidates = list(_candidates(Path(path)))
+        linked = [
+            one
+            for one in candidates
+            if programs.NAMES.fullmatch(one.name) and one.is_file() and programs.is_program(one)
+        ]
+        if not (found := _found(candidates, Path(path))) and linked:
+            return programs.without_configuration(linked, Path(path), profile)
+        files, gaps = _one_build(found, Path(path))
+    elif os.path.isfile(path) and programs.is_program(Path(path)):
+        return read_image(path, profile)
     elif file := load(path, os.path.basename(path)):
         files = [file]
     else:
@@ -43,14 +56,16 @@ def read_build(path: str, profile: Profile) -> list[Evidence]:
         )
     chosen = [file for file in files if has_controller(file.file.kconfig)]
     chosen = chosen or [max(files, key=lambda file: bool(file.file.kconfig.on("BT")))]
-    findings = [file.read([other for other in files if other is not file]) for file in chosen]
-    hashes = tuple((one.path, one.sha256) for _, file in files for one in (file, *file.neighbours.values()))
     parts = []
-    for file, finding in zip(chosen, findings, strict=True):
-        finding.gaps += gaps
-        part = f"image {Path(file.path).parent.parent.name}" if len(chosen) > 1 else None
-        parts.append(replace(finding.evidence(profile), hashes=hashes, part=part))
-    return parts
+    for file in chosen:
+        build = [file, *(other for other in files if other is not file)]
+        image = f"image {Path(file.path).parent.parent.name}" if len(chosen) > 1 else None
+        parts += [
+            replace(e, part=image or e.part)
+            for e in programs.with_code(build, linked, Path(path), gaps, profile)
+        ]
+    hashes = tuple((one.path, one.sha256) for _, file in files for one in (file, *file.neighbours.values()))
+    return [replace(part, hashes=(*hashes, *part.hashes)) for part in parts]
 
 
 def _candidates(folder: Path) -> Iterator[Path]:
@@ -66,13 +81,14 @@ def _candidates(folder: Path) -> Iterator[Path]:
         for name in sorted(names):
             path = Path(parent, name)
             small = count == 0 and path.is_file() and path.stat().st_size <= MIB
-            if (small or _USUAL_NAMES.fullmatch(name)) and not name.endswith(_NOT_THE_BUILD):
+            usual = _USUAL_NAMES.fullmatch(name) or programs.NAMES.fullmatch(name)
+            if (small or usual) and not name.endswith(_NOT_THE_BUILD):
                 yield path
 
 
-def _found(folder: Path) -> list[BuildFile]:
+def _found(paths: Sequence[Path], folder: Path) -> list[BuildFile]:
     files = []
-    for path in _candidates(folder):
+    for path in (path for path in paths if not programs.NAMES.fullmatch(path.name)):
         try:
             file = load(str(path), path.relative_to(folder).as_posix())
         except SettingsError:
@@ -85,9 +101,8 @@ def _found(folder: Path) -> list[BuildFile]:
     return files
 
 
-def _one_build(folder: Path) -> tuple[list[BuildFile], list[str]]:
+def _one_build(files: list[BuildFile], folder: Path) -> tuple[list[BuildFile], list[str]]:
     """The files of the folder's only build, and what is wrong with them as a set."""
-    files = _found(folder)
     # A generated file that is damaged reads like a fragment, but must not be passed over like one.
     built = [file for file in files if file.generated or Path(file.path).name in (".config", "sdkconfig")]
     built = [file for file in built if not _is_copy(file, built)]

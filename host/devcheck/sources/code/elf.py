@@ -49,10 +49,17 @@ class Function(NamedTuple):
         return any(start <= address < end for start, end in self.runs)
 
 
+def is_for_a_microcontroller(head: bytes) -> bool:
+    """By its first 20 bytes: a 32-bit program for Arm, Xtensa or RISC-V."""
+    return head[:5] == b"\x7fELF\x01" and head[16:20] in (b"\2\0\x28\0", b"\2\0\x5e\0", b"\2\0\xf3\0")
+
+
 class Elf:
     def __init__(self, data: bytes) -> None:
         from elftools.elf.elffile import ELFFile
 
+        if not data.startswith(b"\x7fELF"):
+            raise UnreadableError("is no ELF file")
         try:
             self.file = ELFFile(io.BytesIO(data))
             headers = [(section.name, section.header) for section in self.file.iter_sections()]

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from devcheck.sources.code.debug import Debug
 from devcheck.sources.code.elf import FILE, Elf, Function
 from devcheck.sources.code.execute import Execution
 from devcheck.sources.code.graph import Graph
@@ -32,7 +33,8 @@ class Use(NamedTuple):
 
 class Firmware:
     def __init__(self, elf: Elf) -> None:
-        self.elf, self.lines = elf, Lines(elf)
+        self.elf, self.debug = elf, Debug(elf)
+        self.lines = Lines(elf, self.debug)
         self.terms, self.budget = Terms(elf.constant), Budget(_WORK)
         self.bounds: dict[int, int] = {}  # see Machine; to be filled in before the first question
         self.names = {readable(symbol.name) for symbol in elf.function_symbols}
@@ -111,13 +113,13 @@ class Firmware:
             return [
                 use
                 for f in sweep.supervisor_calls.get(target - SUPERVISOR, ())
-                for use in self._uses_in(f, target)
+                for use in self.uses_in(f, target)
             ]
         function = self.elf.function_at(target)
         users = {*sweep.mentioning(target), *sweep.mentioning(pointer)}
         if function and function.start == target:
             users.update(filter(None, [sweep.runs_into(function)]))
-        found = [use for user in sorted(users) for use in self._uses_in(user, target)]
+        found = [use for user in sorted(users) for use in self.uses_in(user, target)]
         found += [
             Use(at, None, how="holds the address of {}")
             for at in sweep.in_tables(pointer)
@@ -141,7 +143,7 @@ class Firmware:
                 return True
         return False
 
-    def _uses_in(self, function: Function, target: int) -> Iterator[Use]:
+    def uses_in(self, function: Function, target: int) -> Iterator[Use]:
         run, pointer = self.run(function), target | self.elf.cpu.code_bit
         calls = [Use(call.address, function, call) for call in run.calls if call.target == target]
         yield from calls

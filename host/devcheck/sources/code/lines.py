@@ -1,4 +1,4 @@
-"""Where an address is in the source, from the DWARF debug information. No verdict rests on it."""
+"""Where an address is in the source, from the DWARF debug information."""
 
 import contextlib
 import functools
@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from devcheck.sources.code.debug import Debug
 from devcheck.sources.code.elf import Elf
 
 _INLINED = "DW_TAG_inlined_subroutine"
@@ -25,14 +26,14 @@ def readable(symbol: str) -> str:
 
 
 class Lines:
-    def __init__(self, elf: Elf) -> None:
-        self._elf = elf
+    def __init__(self, elf: Elf, debug: Debug) -> None:
+        self._elf, self._debug = elf, debug
         self.place = functools.cache(self._place)
         self._rows = functools.cache(self._read_rows)
 
-    @functools.cached_property
+    @property
     def _dwarf(self) -> Any:
-        return self._elf.file.get_dwarf_info(relocate_dwarf_sections=False, follow_links=False)
+        return self._debug.dwarf
 
     @functools.cached_property
     def _ranges(self) -> list[Any]:

@@ -50,6 +50,9 @@ class Machine:
         self.entry_sp.framed = True
         self._scratch = [lifter.registers[name] for name in (*elf.cpu.arguments, *elf.cpu.scratch)]
         self._window = 0
+        self._in_rom: dict[int | None, str] = {
+            at: name for name, at in elf.absolute.items() if _MEMORY_FUNCTION.fullmatch(name)
+        }
         pointer = [symbol.value for symbol in elf.symbols if symbol.name == "__global_pointer$"]
         has_one = pointer and "gp" in lifter.registers
         self._fixed = {lifter.registers["gp"].offset: terms.const(pointer[0])} if has_one else {}
@@ -164,7 +167,7 @@ class Machine:
             address &= ~self.elf.cpu.code_bit
         run.calls.append(Call(function, tag[0], address, state.fork(terms.true), window, len(run.calls)))
         callee = self.elf.function_at(address) if address is not None else None
-        name = callee.name if callee and callee.start == address else ""
+        name = callee.name if callee and callee.start == address else self._in_rom.get(address, "")
         if name.startswith("__riscv_save_"):  # it keeps every register but the stack pointer
             return
         offsets = [offset + window for offset in self.arguments if offset + window < self.arguments[0] + 56]

@@ -12,6 +12,7 @@ from devcheck.sources.code.cpu import THUMB, XTENSA
 from devcheck.sources.code.elf import Elf, Function
 
 MASK = 0xFFFFFFFF
+_NEIGHBOURS = 1 << 20
 _NUMBER = re.compile(r"-?0x[0-9a-f]+")
 _SUPERVISOR_CALL = re.compile(r"\nsvc\S* (0x\w+)")
 _UPPER_HALF = re.compile(r"\n(movt|lui|c\.lui)\S* \w+, ?#?(-?0x\w+)")
@@ -24,6 +25,7 @@ class Sweep:
         self._mentions: dict[int, list[Function]] = defaultdict(list)
         # Functions that build addresses in two steps: their upper parts, and all their other numbers.
         self._two_steps: list[tuple[Function, set[int], set[int]]] = []
+        self._steps: dict[Function, tuple[int, ...]] = {}  # the numbers that are too large for an offset
         self._literals: set[int] = set()
         self.supervisor_calls: dict[int, list[Function]] = defaultdict(list)
         self.intruders: dict[Function, set[Function]] = defaultdict(set)  # who may jump into its middle
@@ -89,6 +91,9 @@ class Sweep:
             numbers.update(int.from_bytes(words[at : at + 4], "little") for at in range(0, len(words), 4))
         for number in numbers:
             self._mentions[number].append(function)
+        self._steps[function] = tuple(
+            n for n in numbers if n >= 0x800 and (n <= _NEIGHBOURS or n > MASK - _NEIGHBOURS)
+        )
         for word in set(_SUPERVISOR_CALL.findall(text)):
             self.supervisor_calls[int(word, 16)].append(function)
         for word in self._branch.findall(text):
@@ -110,20 +115,31 @@ class Sweep:
         if bases:
             self._two_steps.append((function, bases, numbers | {0}))
 
-    def mentioning(self, low: int, high: int | None = None) -> list[Function]:
-        """The functions whose code may hold a number from `low` to `high`, which must be close."""
-        if high is None:
-            found = {*self._mentions.get(low, ())}
-            found.update(
-                f for f, bases, rest in self._two_steps if any(low - b & MASK in rest for b in bases)
-            )
-        else:
-            found = {f for number in range(low, high + 1) for f in self._mentions.get(number, ())}
-            for function, bases, rest in self._two_steps:
-                near = [base for base in bases if low - 0x10000 <= base <= high + 0x800]
-                if any(low <= base + number & MASK <= high for base in near for number in rest):
-                    found.add(function)
+    def mentioning(self, number: int) -> list[Function]:
+        """The functions whose code may hold a number."""
+        found = {*self._mentions.get(number, ())}
+        found.update(f for f, bases, rest in self._two_steps if any(number - b & MASK in rest for b in bases))
         return sorted(found)
+
+    def near(self, low: int, high: int) -> list[Function]:
+        """Those that may hold a number from `low` to `high`, or work one out from a neighbouring register's."""
+        close: dict[Function, set[int]] = defaultdict(set)
+        for number, functions in self._mentions.items():
+            for function in functions if low - _NEIGHBOURS <= number <= high + _NEIGHBOURS else ():
+                close[function].add(number)
+        for function, bases, rest in self._two_steps:
+            for base in (base for base in bases if low - _NEIGHBOURS <= base <= high + _NEIGHBOURS):
+                close[function].update(base + n & MASK for n in rest if n < 1 << 16 or n > MASK - 0x800)
+        return sorted(
+            function
+            for function, numbers in close.items()
+            if any(
+                low <= number + sign * step & MASK <= high
+                for number in numbers
+                for step in (0, *self._steps[function])
+                for sign in (1, -1)
+            )
+        )
 
     def in_tables(self, number: int) -> Iterator[int]:
         """Where data holds a number, other than as a constant that an instruction loads."""

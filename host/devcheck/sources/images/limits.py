@@ -7,6 +7,7 @@ MAX_MIB = 256  # of the file, and again of all that is unpacked from it
 MAX_MEMBERS = 1000
 MAX_DEPTH = 8
 MAX_BLOCKS = 64
+MAX_PROGRAMS = 16  # ELF files, whose code is read
 _MAX_TRIES = 100_000  # 256 MiB of random bytes hold about 17,000 look-alikes of a header
 
 

@@ -1,14 +1,16 @@
 """A release artifact as Evidence. Every part of it is read, known to hold no firmware, or named as a gap."""
 
 import hashlib
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 
 from devcheck.errors import DamagedError, SettingsError
 from devcheck.evidence import Evidence, Unit
 from devcheck.files import StrPath, read_bytes
+from devcheck.profile.model import Profile
 from devcheck.sources.images import archives, contents, embedded, formats
-from devcheck.sources.images.limits import MAX_BLOCKS, MAX_MIB, Budget
+from devcheck.sources.images.limits import MAX_BLOCKS, MAX_MIB, MAX_PROGRAMS, Budget
 from devcheck.sources.images.part import Chunk, Member, Part
 from devcheck.sources.images.saved_reply import refuse_saved_reply
 from devcheck.wire.block import intact_block
@@ -16,24 +18,29 @@ from devcheck.wire.report import MAX_REPORT_BYTES, block_evidence
 from devcheck.wire.search import block_offsets
 
 _UNPACK = "Give the firmware as it is before it is encrypted or packed."
-_NO_BLOCK = (
-    "holds no devcheck configuration block. Link in the output of 'devcheck generate', or check the SDK's "
+ELF_MAGIC = b"\x7fELF"
+_OTHER_WAYS = (
+    "Give the ELF file as the linker wrote it, link in the output of 'devcheck generate', or check the SDK's "
     "settings with --build."
 )
+_NO_BLOCK = f"holds no devcheck configuration block. {_OTHER_WAYS}"
 
 
-def read_image(path: StrPath) -> list[Evidence]:
-    return image_evidence(read_bytes(path, "firmware image", MAX_MIB), str(path))
+def read_image(path: StrPath, profile: Profile | None = None) -> list[Evidence]:
+    return image_evidence(read_bytes(path, "firmware image", MAX_MIB), str(path), profile)
 
 
-def image_evidence(data: bytes, name: str) -> list[Evidence]:
-    """One Evidence per distinct block, then one that cannot pass for each part that gave none."""
+def image_evidence(data: bytes, name: str, profile: Profile | None = None) -> list[Evidence]:
+    """One Evidence per distinct block or ELF file, then one that cannot pass for each part that gave none.
+
+    Code is read only with a profile, which says what other radios there are.
+    """
     if problem := archives.not_opened(data) if data else "is empty":
         raise SettingsError(
             "file",
             f"{name} {problem}. Give an ELF, Intel HEX, S-record, UF2 or binary file, or a zip or tar of them.",
         )
-    reader = _Reader(name)
+    reader = _Reader(name, profile)
     try:
         found = reader.file(data, name, 0) or [
             _gap(f"{name} holds no firmware. Check what was packed.", data)
@@ -42,11 +49,17 @@ def image_evidence(data: bytes, name: str) -> list[Evidence]:
         raise DamagedError(f"{reader.place} is damaged: {error}. Build or copy it again.") from error
     distinct: dict[object, Evidence] = {}
     for evidence in sorted(found, key=lambda evidence: not evidence.radios):
-        distinct.setdefault(evidence.block or evidence, evidence)
+        coded = any(radio.code for radio in evidence.radios)
+        distinct.setdefault(evidence if coded or not evidence.block else evidence.block, evidence)
     several = sum(bool(evidence.radios) for evidence in distinct.values()) > 1
     hashes = ((name, hashlib.sha256(data).hexdigest()),)
     return [
-        replace(e, hashes=hashes, part=e.part if several else None, notes=(*e.notes, *reader.notes()))
+        replace(
+            e,
+            hashes=(*hashes, *e.hashes),
+            part=e.part if several else None,
+            notes=(*e.notes, *reader.notes()),
+        )
         for e in distinct.values()
     ]
 
@@ -58,8 +71,9 @@ def _gap(text: str, data: bytes) -> Evidence:
 class _Reader:
     """Each method gives the Evidence of all that lies in its bytes. `name` says where they are, to the user."""
 
-    def __init__(self, name: str) -> None:
-        self._name, self._budget = name, Budget(name)
+    def __init__(self, name: str, profile: Profile | None) -> None:
+        self._name, self._budget, self._profile = name, Budget(name), profile
+        self._programs = 0  # whose code was read
         self.place = name  # what is being read, for the message if it is damaged
         self._blocks: dict[bytes, Evidence] = {}
         self._documents: list[str] = []
@@ -80,7 +94,30 @@ class _Reader:
     def image(self, data: bytes, name: str, depth: int) -> list[Evidence]:
         """One firmware file that is no archive, alone or out of one."""
         found = self._memory(formats.memory(data, name), name, depth, delimited=False)
+        if self._profile and data.startswith(ELF_MAGIC):
+            return self._with_code(data, name, depth, found, self._profile)
         return found or [_gap(f"{name} {_NO_BLOCK}", data)]
+
+    def _with_code(
+        self, data: bytes, name: str, depth: int, found: list[Evidence], profile: Profile
+    ) -> list[Evidence]:
+        from devcheck.sources.code.elf import UnreadableError
+        from devcheck.sources.linked import read_elf
+
+        self.place, blocks = name, [evidence for evidence in found if evidence.block]
+        self._programs += 1
+        if self._programs > MAX_PROGRAMS:
+            raise self._budget.refuse(f"has over {MAX_PROGRAMS} ELF files")
+        try:
+            linked = read_elf(data, os.path.basename(name), blocks, path=None if depth else name)
+        except UnreadableError as error:
+            unread = (
+                f"{name} {error}, so its code cannot be read, and it holds no devcheck configuration block."
+            )
+            return found or [_gap(f"{unread} {_OTHER_WAYS}", data)]
+        if blocks:
+            return [linked.against(evidence, profile) if evidence.block else evidence for evidence in found]
+        return [replace(linked.evidence(profile), part=name), *found]
 
     def _members(self, members: Sequence[Member], within: str, depth: int) -> list[Evidence]:
         found = []

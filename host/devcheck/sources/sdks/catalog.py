@@ -1,11 +1,11 @@
 """The SDKs that devcheck knows, and telling by its content which of them a file is from."""
 
 from devcheck.files import read_bytes
-from devcheck.sources.sdks import esp_idf, nimble, silabs, stm32, zephyr
+from devcheck.sources.sdks import esp_idf, nimble, nrf5, silabs, stm32, zephyr
 from devcheck.sources.sdks.sdk import MAX_FILE_MIB, BuildFile, TextFile
 
 # The first that recognises a file gets it, and Zephyr takes any Kconfig file.
-SDKS = (esp_idf.SDK, zephyr.SDK, silabs.SDK, nimble.SDK, stm32.SDK)
+SDKS = (esp_idf.SDK, zephyr.SDK, silabs.SDK, nimble.SDK, stm32.SDK, nrf5.SDK)
 
 
 def load(path: str, shown_as: str) -> BuildFile | None:

@@ -1,8 +1,9 @@
 """What an SDK's files say about the radio, and how that becomes Evidence."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from devcheck.evidence import POWER_RANGE_DBM, Evidence, LinkLayer, RadioEvidence, Unit
+from devcheck.evidence import POWER_RANGE_DBM, CodeEvidence, Evidence, LinkLayer, RadioEvidence, Unit
 from devcheck.exposure.units import figure
 from devcheck.profile.model import Profile, RadioProfile
 from devcheck.sources.sdks.radios import Family
@@ -17,6 +18,12 @@ class OtherRadio:
     level_dbm: float | None = None
 
 
+class Chip(NamedTuple):
+    name: str
+    max_dbm: float | None
+    gain_db: float = 0  # of an amplifier after it
+
+
 @dataclass
 class Finding:
     """Filled in by an SDK's module. Levels are at the antenna port, with any amplifier of known gain."""
@@ -26,6 +33,9 @@ class Finding:
     open_ended: bool = False  # code decides the ceiling, so the profile may vouch for a lower one
     unknown_amplifier: str | None = None  # the setting that shows one
     link: LinkLayer | None = None
+    chip: Chip = Chip("this chip", None)
+    code: CodeEvidence | None = None
+    ceiling_origin: str | None = None
     other_radios: dict[Family, OtherRadio] = field(default_factory=dict)
     unknown_settings: list[Named] = field(default_factory=list)
     origin: list[str] = field(default_factory=list)
@@ -41,14 +51,18 @@ class Finding:
             other.signs.append(sign)
 
     def code_can_raise(self, why: str, chip: str, chip_dbm: float | None, gain_db: float = 0) -> None:
-        self.open_ended = True
+        self.open_ended, self.chip = True, Chip(chip, chip_dbm, gain_db)
         if chip_dbm is None:
             self.ceiling_dbm = None
-            self.origin.append(f"No ceiling: {why}, and the maximum of {chip} is not known")
+            self.ceiling_origin = f"No ceiling: {why}, and the maximum of {chip} is not known"
             return
         self.ceiling_dbm = max(chip_dbm + gain_db, -1000 if self.level_dbm is None else self.level_dbm)
         amplifier = f" + {figure(gain_db)} dB amplifier" if gain_db else ""
-        self.origin.append(f"Chip maximum of the {chip}, {figure(chip_dbm)} dBm{amplifier}, since {why}")
+        self.ceiling_origin = f"Chip maximum of the {chip}, {figure(chip_dbm)} dBm{amplifier}, since {why}"
+
+    def no_code_raises(self) -> None:
+        """The starting point for reading the code."""
+        self.ceiling_dbm, self.open_ended, self.ceiling_origin = self.level_dbm, False, None
 
     def evidence(self, profile: Profile) -> Evidence:
         gaps, notes, level_dbm = list(self.gaps), list(self.notes), self.level_dbm
@@ -63,7 +77,7 @@ class Finding:
                 f"{self.unknown_amplifier} shows an amplifier of unknown gain, which leaves no ceiling. "
                 "State its highest gain as external_gain_db in the profile."
             )
-        if level_dbm is None and not gaps:
+        if level_dbm is None and not gaps and not self.code:
             gaps.append("The build gives no transmit level, and none is assumed. Set one, and build again.")
         if unknown := _unreviewed(self.unknown_settings, profile, notes):
             gaps.append(
@@ -79,7 +93,8 @@ class Finding:
             self.ceiling_dbm if provable else None,
             link=self.link if provable else None,
             vouchable=provable and self.open_ended,
-            origin=tuple(self.origin),
+            origin=(*self.origin, *filter(None, [self.ceiling_origin])),
+            code=self.code,
         )
         return Evidence(Unit(), (radio,), gaps=tuple(gaps), notes=tuple(notes))
 

@@ -1,5 +1,13 @@
 """Nordic's chips, which several SDKs run on."""
 
+import re
+
+from devcheck.sources.code.firmware import Use
+from devcheck.sources.code.lines import readable
+from devcheck.sources.code.machine import Run
+from devcheck.sources.code.terms import own_parts
+from devcheck.sources.sdks.scan import Scale, Scan
+
 # The highest setting. Sources: the register definitions in nrfx, and Zephyr's controller Kconfig.
 _MAX_DBM = {
     ("nrf51", "nrf52805", "nrf52810", "nrf52811", "nrf52832"): 4,
@@ -9,6 +17,14 @@ _MAX_DBM = {
 }
 # A driver may round a level either way, so a ceiling is taken up to a step that the nRF5 radios share.
 _STEPS_DBM = (-20, -16, -12, -8, -4, 0, 4, 8)
+_STEPS_FLOOR_DBM, _PLAUSIBLE_DBM = -40, 30
+# RADIO.TXPOWER, from nrfx. The nRF54L has a secure and a non-secure address for it.
+_POWER_REGISTERS = {
+    "nrf51": (0x4000150C,),
+    "nrf52": (0x4000150C,),
+    "nrf53": (0x4100850C,),
+    "nrf54l": (0x5008A710, 0x4008A710),
+}
 
 
 def max_dbm(chip: str) -> float | None:
@@ -17,3 +33,52 @@ def max_dbm(chip: str) -> float | None:
 
 def step_up(dbm: int) -> int:
     return next((step for step in _STEPS_DBM if step >= dbm), dbm)
+
+
+def scale(most_dbm: float | None = None) -> Scale:
+    """Whole dBm. A stack that has `most_dbm` uses that for any request above it."""
+
+    def dbm(value: int) -> tuple[float, float] | None:
+        level = max(min(value, most_dbm or value), _STEPS_FLOOR_DBM)
+        return (level, level) if value <= _PLAUSIBLE_DBM else None
+
+    return Scale(1, True, dbm, "if (dbm > 0) dbm = 0;")
+
+
+def power_register(scan: Scan, chip: str, stack: str, helpers: str) -> None:
+    """Leave open any code that may write TXPOWER, apart from the `stack`.
+
+    Its `helpers` keep the radio's address in registers when they call each other, which is no write.
+    """
+    firmware = scan.firmware
+    found = next((r for name, r in _POWER_REGISTERS.items() if chip.lower().startswith(name)), ())
+    for register in found:
+        base = register & ~0xFFF
+        for function in firmware.sweep.near(register - 0xFFF, register + 0xFF):
+            name = readable(function.name)
+            if re.fullmatch(stack, name):
+                continue
+            run, is_helper = firmware.run(function), re.fullmatch(helpers, name)
+            if (at := _written_at(run, base, register)) is not None:
+                scan.leave_open(Use(at, function), "writes the radio's power register")
+            elif run.doubt and not is_helper:
+                scan.leave_open(
+                    Use(function.start, function), f"may write the radio's registers, and {run.doubt}"
+                )
+            elif not is_helper:
+                for at in filter(None, (firmware.hands_out(function, n, n) for n in (base, register))):
+                    scan.leave_open(Use(at, function), "hands on the address of the radio's registers")
+        for address in (at for n in (base, register) for at in firmware.sweep.in_tables(n) if at % 4 == 0):
+            if (owner := firmware.elf.function_at(address)) is None or not re.fullmatch(stack, owner.name):
+                scan.leave_open(Use(address, None), "holds the address of the radio's registers")
+
+
+def _written_at(run: Run, base: int, register: int) -> int | None:
+    for at, address in run.stores:
+        numbers = [term.value for term in own_parts(address) if term.value is not None]
+        if address.value is not None:
+            if register <= address.value < register + 4:
+                return at
+        elif any(base <= number <= register for number in numbers):
+            return at
+    return None

@@ -7,7 +7,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from devcheck.files import decode_text, read_bytes
+from devcheck.sources.code.firmware import Firmware
 from devcheck.sources.sdks.finding import Finding
+from devcheck.sources.sdks.scan import Scan
 from devcheck.sources.settings.header import Header
 from devcheck.sources.settings.kconfig import Kconfig
 
@@ -39,13 +41,25 @@ class TextFile:
         return self.neighbours.get(name)
 
 
+class Code(NamedTuple):
+    """How to read an SDK's linked firmware."""
+
+    recognises: Callable[[Firmware], bool]
+    # Notes in the Scan what sets the power, and gives what holds if nothing does.
+    read: Callable[[Scan, TextFile | None, Sequence[TextFile]], Finding]
+    configurations: tuple[str, ...] = ()  # where the configuration file can be, from the ELF's folder
+
+
 class Sdk(NamedTuple):
     name: str
-    file_names: str  # a pattern for the usual names of its configuration file
-    described: str  # that file, for messages
-    recognises: Callable[[TextFile], bool]
-    read: Callable[[TextFile, Sequence[TextFile]], Finding]  # given the build's other images
+    file_names: str = ""  # a pattern for the usual names of its configuration file, if it has one
+    described: str = ""  # that file, for messages
+    recognises: Callable[[TextFile], bool] = lambda _: False
+    read: Callable[[TextFile, Sequence[TextFile]], Finding] = lambda *_: (
+        Finding()
+    )  # with the build's other images
     is_generated: Callable[[TextFile], bool] = lambda _: True  # as opposed to a fragment
+    code: Code | None = None
 
 
 class BuildFile(NamedTuple):

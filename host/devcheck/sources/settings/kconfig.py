@@ -17,11 +17,13 @@ class Setting(NamedTuple):
     line: int
 
     def __str__(self) -> str:
-        return f"{self.where}:{self.line} CONFIG_{self.name}={self.value[:40]}"
+        return f"{self.named.place} CONFIG_{self.name}={self.value[:40]}"
 
     @property
     def named(self) -> Named:
-        return Named(f"CONFIG_{self.name}", self.value, f"{self.where}:{self.line}")
+        return Named(
+            f"CONFIG_{self.name}", self.value, f"{self.where}:{self.line}" if self.line else self.where
+        )
 
     @property
     def number(self) -> int:
@@ -36,6 +38,7 @@ class Kconfig:
     def __init__(self, text: str, where: str, *, as_header: bool = False) -> None:
         self.text, self.where = text, where
         self.settings: dict[str, Setting] = {}
+        self.linked = False  # the settings are those in an ELF file
         self.overridden: list[Setting] = []
         self.stray_line: int | None = None  # the first that is neither a setting nor a comment
         for number, line in enumerate(map(str.strip, text.split("\n")), 1):
@@ -48,6 +51,13 @@ class Kconfig:
                 self.settings[name] = Setting(name, value, where, number)
             elif line and not line.startswith("#") and not as_header:
                 self.stray_line = self.stray_line or number
+
+    @classmethod
+    def of(cls, symbols: dict[str, str], where: str) -> "Kconfig":
+        config = cls("", where)
+        config.settings = {name[7:]: Setting(name[7:], value, where, 0) for name, value in symbols.items()}
+        config.linked = True
+        return config
 
     def get(self, name: str) -> Setting | None:
         return self.settings.get(name)

@@ -1,7 +1,7 @@
 """Zephyr and the nRF Connect SDK."""
 
-from devcheck.sources.sdks.sdk import Sdk
-from devcheck.sources.sdks.zephyr import images, settings
+from devcheck.sources.sdks.sdk import Code, Sdk
+from devcheck.sources.sdks.zephyr import code, images, settings
 
 SDK = Sdk(
     "Zephyr",
@@ -10,4 +10,5 @@ SDK = Sdk(
     recognises=lambda file: bool(file.kconfig.settings),
     read=settings.read,
     is_generated=lambda file: images.is_generated(file.kconfig) or images.is_sysbuild(file.kconfig),
+    code=Code(code.recognises, code.read, (".config",)),
 )

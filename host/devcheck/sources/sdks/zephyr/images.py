@@ -15,6 +15,8 @@ def is_generated(config: Kconfig) -> bool:
 
     An application can move any symbol to the top of the file, and there it proves nothing.
     """
+    if config.linked:
+        return True
     arch = config.get("ARCH")
     if not (arch and config.get("SOC")) or config.stray_line:
         return False

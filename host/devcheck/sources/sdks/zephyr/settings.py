@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from devcheck.evidence import LinkLayer
 from devcheck.sources.sdks import nordic, radios
 from devcheck.sources.sdks.accounting import account
-from devcheck.sources.sdks.finding import Finding
+from devcheck.sources.sdks.finding import Chip, Finding
 from devcheck.sources.sdks.sdk import TextFile
 from devcheck.sources.sdks.zephyr import images
 from devcheck.sources.settings.devicetree import Devicetree
@@ -21,6 +21,10 @@ _RAISERS = {
     "BT_CTLR_CHANNEL_SOUNDING": "has a level of its own",
     "MPSL_FEM_POWER_MODEL": "lets code decide the amplifier's gain",
 }
+_BY_COMMAND = (
+    "BT_CTLR_TX_PWR_DYNAMIC_CONTROL",
+    "BT_CTLR_DTM_HCI",
+)  # harmless if the code sends no such command
 _AMPLIFIER = r"MPSL_FEM|MPSL_FEM_PIN_FORWARDER|MPSL_FEM_(NRF21540_GPIO(_SPI)?|SIMPLE_GPIO|NRF22[24]0)|BT_CTLR_GPIO_PA|DT_HAS_\w*FEM\w*_ENABLED"
 # Symbols, and devicetree names in the same spelling.
 _KNOWN = "|".join(
@@ -55,10 +59,10 @@ _FEATURES = {
 }
 
 
-def read(file: TextFile, others: Sequence[TextFile] = ()) -> Finding:
+def read(file: TextFile, others: Sequence[TextFile] = (), *, code_is_read: bool = False) -> Finding:
     """`others` are the build's other images: an application core can add an amplifier or a radio."""
     trees = [tree for one in (file, *others) if (tree := _devicetree(one))]
-    return read_config(file.kconfig, [other.kconfig for other in others], trees)
+    return read_config(file.kconfig, [other.kconfig for other in others], trees, code_is_read=code_is_read)
 
 
 def _devicetree(file: TextFile) -> Devicetree | None:
@@ -66,7 +70,9 @@ def _devicetree(file: TextFile) -> Devicetree | None:
     return Devicetree(tree.text, tree.shown_as) if tree else None
 
 
-def read_config(config: Kconfig, others: Sequence[Kconfig], trees: Sequence[Devicetree]) -> Finding:
+def read_config(
+    config: Kconfig, others: Sequence[Kconfig], trees: Sequence[Devicetree], *, code_is_read: bool = False
+) -> Finding:
     finding = Finding(notes=config.overrides("TX_PWR|POWER_CONTROL|FEM"))
     everything = (config, *others)
     generated = images.is_generated(config)
@@ -75,7 +81,7 @@ def read_config(config: Kconfig, others: Sequence[Kconfig], trees: Sequence[Devi
         return finding
     _read_level(config, everything, finding)
     if generated:
-        _read_ceiling(config, _amplifier(everything, trees), finding)
+        _read_ceiling(config, _amplifier(everything, trees), finding, code_is_read)
         finding.link = _link(config)
         finding.gaps += filter(None, [images.missing_core(config, others)])
     else:
@@ -142,7 +148,7 @@ def _read_level(config: Kconfig, everything: Sequence[Kconfig], finding: Finding
     finding.origin.append(f"{setting}: {finding.level_dbm} dBm")
 
 
-def _read_ceiling(config: Kconfig, amplifier: str | None, finding: Finding) -> None:
+def _read_ceiling(config: Kconfig, amplifier: str | None, finding: Finding, code_is_read: bool) -> None:
     if finding.level_dbm is None:
         return
     chip = config.text_of("SOC")
@@ -157,15 +163,17 @@ def _read_ceiling(config: Kconfig, amplifier: str | None, finding: Finding) -> N
     if finding.level_dbm < (floor_dbm := (-30 if chip.lower().startswith("nrf51") else -40) + gain_db):
         finding.level_dbm = floor_dbm
         finding.origin.append(f"Read as {floor_dbm} dBm, the lowest level that the hardware reaches")
-    reasons = [f"{s} {why}" for name, why in _RAISERS.items() for s in config.on(name)]
-    if before_2_1:
+    finding.chip = Chip(chip, nordic.max_dbm(chip), top_gain_db)
+    shown = _BY_COMMAND if code_is_read and not amplifier else ()
+    reasons = [f"{s} {why}" for name, why in _RAISERS.items() for s in config.on(name) if name not in shown]
+    if before_2_1 and not shown:
         reasons.append("this old controller may obey a power command without dynamic control")
     if not softdevice and not config.on("BT_LL_SW_SPLIT"):
         reasons.append("it is not known what this controller lets code do")
     elif not softdevice and chip.lower().startswith("nrf54l"):
         reasons.append("Zephyr's own controller has sent above its setting on the nRF54L")
     if reasons:
-        finding.code_can_raise(reasons[0], chip, nordic.max_dbm(chip), top_gain_db)
+        finding.code_can_raise(reasons[0], *finding.chip)
     elif old and gain_db:
         finding.ceiling_dbm, finding.open_ended = finding.level_dbm + top_gain_db, True
         finding.origin.append(
@@ -173,7 +181,7 @@ def _read_ceiling(config: Kconfig, amplifier: str | None, finding: Finding) -> N
         )
     else:
         finding.ceiling_dbm = finding.level_dbm
-        finding.origin.append("That is the ceiling too: dynamic control and LE Power Control are off")
+        finding.ceiling_origin = "That is the ceiling too: dynamic control and LE Power Control are off"
 
 
 def _read_amplifier(

@@ -1,14 +1,14 @@
-"""ST's STM32Cube for the STM32WB, WBA and WB0. A level is a code, and each family has its own table."""
+"""An STM32Cube project's app_conf.h. A level is a code, and each family has its own table."""
 
 import re
 from collections.abc import Sequence
 
 from devcheck.sources.sdks.accounting import account_for_header
 from devcheck.sources.sdks.finding import Finding
-from devcheck.sources.sdks.sdk import Sdk, TextFile
+from devcheck.sources.sdks.sdk import TextFile
 from devcheck.sources.settings.header import Header
 
-_SYMBOL = "CFG_TX_POWER"
+SYMBOL = "CFG_TX_POWER"
 
 Table = tuple[float, ...]
 
@@ -47,7 +47,7 @@ _OWN_MACROS = {
 _AMPLIFIER = "CFG_EXTERNAL_PA_ENABLE"
 _KNOWN = "|".join(
     [
-        _SYMBOL,
+        SYMBOL,
         _AMPLIFIER,
         *_SELECTORS.values(),
         # The range that the stack reports to a peer, and the receive path.
@@ -58,11 +58,11 @@ _KNOWN = "|".join(
 )
 
 
-def _recognises(file: TextFile) -> bool:
-    return file.header.has("|".join([_SYMBOL, *_OWN_MACROS.values()]))
+def recognises(file: TextFile) -> bool:
+    return file.header.has("|".join([SYMBOL, *_OWN_MACROS.values()]))
 
 
-def _families(header: Header) -> list[str]:
+def families_of(header: Header) -> list[str]:
     named = sorted(set(re.findall("STM32WB[A0]?", header.text.upper())))
     by_macro = [name for name, macros in _OWN_MACROS.items() if header.has(macros)]
     if "STM32WB0" in named and "STM32WB0" not in by_macro:
@@ -70,7 +70,7 @@ def _families(header: Header) -> list[str]:
     return by_macro or named or ["STM32WB", "STM32WBA"]
 
 
-def _tables(family: str, header: Header | None) -> tuple[Table, ...] | None:
+def tables_of(family: str, header: Header | None) -> tuple[Table, ...] | None:
     """Those that the header may select; None if it selects one that is not ST's."""
     tables = _TABLES[family]
     chosen = [r.value for r in header.readings(_SELECTORS[family])] if header and family in _SELECTORS else []
@@ -83,7 +83,7 @@ def _highest(code: int, tables: Sequence[Table]) -> float | None:
     return max((table[code] for table in tables if 0 <= code < len(table)), default=None)
 
 
-def _read(file: TextFile, _others: Sequence[TextFile]) -> Finding:
+def read(file: TextFile, _others: Sequence[TextFile] = ()) -> Finding:
     header = file.header
     finding = _read_level(header)
     account_for_header(finding, header, _KNOWN)
@@ -93,18 +93,18 @@ def _read(file: TextFile, _others: Sequence[TextFile]) -> Finding:
 
 
 def _read_level(header: Header) -> Finding:
-    finding = Finding(notes=header.ambiguities(_SYMBOL))
-    codes, families = header.readings(_SYMBOL), _families(header)
+    finding = Finding(notes=header.ambiguities(SYMBOL))
+    codes, families = header.readings(SYMBOL), families_of(header)
     chip, tables = " or ".join(families), list[Table]()
     for family in families:
-        if (own := _tables(family, header)) is None:
+        if (own := tables_of(family, header)) is None:
             finding.gaps.append(
                 f"{_SELECTORS[family]} in {header.where} selects a power table that is not ST's. Check a running unit."
             )
             return finding
         tables += own
     if not codes:
-        finding.gaps.append(f"{header.where} does not define {_SYMBOL}. Define it, or check a running unit.")
+        finding.gaps.append(f"{header.where} does not define {SYMBOL}. Define it, or check a running unit.")
         return finding
     levels = []
     for code, where in codes:
@@ -119,6 +119,3 @@ def _read_level(header: Header) -> Finding:
     chip_dbm = max(map(max, _TABLES[families[0]])) if len(families) == 1 else None
     finding.code_can_raise("code can call aci_hal_set_tx_power_level", chip, chip_dbm)
     return finding
-
-
-SDK = Sdk("STM32Cube", r"app_conf\.h", "app_conf.h", _recognises, _read)

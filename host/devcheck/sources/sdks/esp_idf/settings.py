@@ -1,4 +1,4 @@
-"""Espressif's ESP-IDF."""
+"""An ESP-IDF project's sdkconfig."""
 
 import re
 from collections.abc import Sequence
@@ -7,8 +7,8 @@ from typing import NamedTuple
 from devcheck.sources.sdks import radios
 from devcheck.sources.sdks.accounting import account
 from devcheck.sources.sdks.finding import Finding
-from devcheck.sources.sdks.sdk import Sdk, TextFile
-from devcheck.sources.settings.kconfig import Kconfig
+from devcheck.sources.sdks.sdk import TextFile
+from devcheck.sources.settings.kconfig import Kconfig, Setting
 
 _BANNER = "Espressif IoT Development Framework"
 
@@ -45,19 +45,19 @@ _KNOWN = "|".join(
 )
 
 
-def _recognises(file: TextFile) -> bool:
+def recognises(file: TextFile) -> bool:
     config = file.kconfig
     zephyr = config.get("SOC") or config.get("BT")
     return bool(config.settings and (_BANNER in file.text[:1000] or (not zephyr and config.on(_OWN_SYMBOLS))))
 
 
-def _is_generated(config: Kconfig) -> bool:
+def is_generated(config: Kconfig) -> bool:
     """The FreeRTOS settings come after Bluetooth's, so none of those was cut off."""
     whole = all(map(config.get, ("IDF_TARGET", "FREERTOS_HZ"))) and not config.stray_line
     return whole and "Automatically generated file" in config.text[:1000]
 
 
-def _read(file: TextFile, _others: Sequence[TextFile]) -> Finding:
+def read(file: TextFile, _others: Sequence[TextFile] = (), *, code_is_read: bool = False) -> Finding:
     config = file.kconfig
     finding = _read_settings(config)
     account(finding, config.all_set(), _KNOWN)
@@ -71,7 +71,11 @@ def _read(file: TextFile, _others: Sequence[TextFile]) -> Finding:
         (radios.IEEE802154, "IEEE802154_ENABLED"),
     ):
         absent = (family, config.text_of("IDF_TARGET")) == (radios.WIFI, "esp32h2")
-        if (setting := config.first_on(pattern)) and not absent and family not in finding.other_radios:
+        if (
+            (setting := config.first_on(pattern))
+            and not (absent or code_is_read)
+            and family not in finding.other_radios
+        ):
             finding.notes.append(
                 f"{family.name} is built in ({setting}), as it is by default, and is not checked. If the "
                 'product uses it, give it a [[radio]] with a "declared" power.'
@@ -81,7 +85,7 @@ def _read(file: TextFile, _others: Sequence[TextFile]) -> Finding:
 
 def _read_settings(config: Kconfig) -> Finding:
     finding = Finding(notes=config.overrides("TX_POWER_LEVEL"))
-    target, generated = config.text_of("IDF_TARGET"), _is_generated(config)
+    target, generated = config.text_of("IDF_TARGET"), is_generated(config)
     chip = _CHIPS.get(target)
     if generated and (not config.on("BT_ENABLED") or config.on("BT_CONTROLLER_DISABLED")):
         finding.gaps.append(f"{config.where} builds no Bluetooth controller. Give the controller's build.")
@@ -103,11 +107,15 @@ def _read_settings(config: Kconfig) -> Finding:
     return finding
 
 
+def choice_dbm(choice: Setting) -> int:
+    name = choice.name.rpartition("_")[2]
+    return int(name[1:]) * (-1 if name[0] == "N" else 1)
+
+
 def _read_level(config: Kconfig, chip: _Chip | None, finding: Finding) -> None:
     """By the choice's name. Its _EFF twin is an index whose scale changed between releases."""
     choices = config.on(r"BT_(CTRL|LE)_DFT_(CH39_)?TX_POWER_LEVEL_[NP][0-9]{1,2}")
-    names = ((s.name.rpartition("_")[2], s) for s in (choices if _is_generated(config) else choices[-1:]))
-    levels = [(int(name[1:]) * (-1 if name[0] == "N" else 1), s) for name, s in names]
+    levels = [(choice_dbm(s), s) for s in (choices if is_generated(config) else choices[-1:])]
     for name in ("BT_LE_DFT_TX_POWER_LEVEL_DBM_EFF", "BT_LE_DFT_CH39_TX_POWER_LEVEL_DBM_EFF"):
         if setting := config.get(name):
             levels.append((setting.number, setting))
@@ -122,13 +130,3 @@ def _read_level(config: Kconfig, chip: _Chip | None, finding: Finding) -> None:
         finding.origin.append(
             f"Read as {_DEFAULT_DBM} dBm: a level below the chip's range leaves the default"
         )
-
-
-SDK = Sdk(
-    "ESP-IDF",
-    r"sdkconfig(\..*)?",
-    "an ESP-IDF sdkconfig",
-    _recognises,
-    _read,
-    is_generated=lambda file: _is_generated(file.kconfig),
-)

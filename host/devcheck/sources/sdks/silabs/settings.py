@@ -1,4 +1,4 @@
-"""Silicon Labs' Gecko and Simplicity SDKs."""
+"""A Silicon Labs project's sl_bluetooth_config.h, and the headers beside it."""
 
 import os
 import re
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from devcheck.sources.sdks.accounting import account_for_header
 from devcheck.sources.sdks.finding import Finding
-from devcheck.sources.sdks.sdk import Sdk, TextFile
+from devcheck.sources.sdks.sdk import TextFile
 from devcheck.sources.settings.header import Header
 
 _MAXIMUM = "SL_BT_CONFIG_MAX_TX_POWER"
@@ -14,6 +14,7 @@ _PATH_GAINS = ("SL_BT_CONFIG_RF_PATH_GAIN_TX", "SL_BT_CONTROLLER_RF_TX_PATH_GAIN
 _OVERRIDE = "SL_BT_CONTROLLER_MAX_POWER_LEVEL"
 _AMPLIFIER = "SL_FEM_UTIL_TX_ENABLE"
 _DEFAULT_TENTHS = 80
+ROUNDING = "The stack picks the closest level that the chip has, which may be higher."
 _KNOWN = "|".join(
     [
         *_PATH_GAINS,
@@ -28,7 +29,7 @@ _KNOWN = "|".join(
 )
 
 
-def _recognises(file: TextFile) -> bool:
+def recognises(file: TextFile) -> bool:
     return file.header.has(r"SL_BT_CONFIG_(M.._TX_POWER|RF_PATH_GAIN_TX|BUFFER_SIZE)")
 
 
@@ -45,7 +46,7 @@ def _headers(file: TextFile) -> list[Header]:
     ]
 
 
-def _read(file: TextFile, _others: Sequence[TextFile]) -> Finding:
+def read(file: TextFile, _others: Sequence[TextFile] = ()) -> Finding:
     headers = _headers(file)
     finding = _read_levels(headers)
     for header in headers:
@@ -53,6 +54,15 @@ def _read(file: TextFile, _others: Sequence[TextFile]) -> Finding:
         if (amplifier := header.highest(_AMPLIFIER)) and amplifier.value:
             finding.unknown_amplifier = amplifier.source
     return finding
+
+
+def maximum_and_loss(file: TextFile) -> tuple[int, int] | None:
+    """In tenths of a dB, as the header gives them to the stack."""
+    maximum = file.header.highest(_MAXIMUM)
+    gains = [
+        gain.value for header in _headers(file) for name in _PATH_GAINS for gain in header.readings(name)
+    ]
+    return (maximum.value, -min([0, *gains])) if maximum else None
 
 
 def _read_levels(headers: Sequence[Header]) -> Finding:
@@ -80,11 +90,8 @@ def _read_levels(headers: Sequence[Header]) -> Finding:
         elif gain and gain.value:
             finding.origin.append(f"{gain.source}: not taken off, since it may be an amplifier's")
     finding.level_dbm = tenths / 10
-    finding.notes.append("The stack picks the closest level that the chip has, which may be higher.")
+    finding.notes.append(ROUNDING)
     finding.code_can_raise(
         "code can call sl_bt_system_set_tx_power", "a chip that the file does not name", None
     )
     return finding
-
-
-SDK = Sdk("Silicon Labs", r"sl_bluetooth_config\.h", "sl_bluetooth_config.h", _recognises, _read)

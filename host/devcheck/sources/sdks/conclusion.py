@@ -1,0 +1,83 @@
+"""From the places that set the power to a level, a ceiling, and the sentences that explain them."""
+
+from devcheck.evidence import CodeEvidence
+from devcheck.exposure.units import figure
+from devcheck.sources.sdks.finding import Finding
+from devcheck.sources.sdks.scan import Scan, Site
+
+ASSUMED = "A pass assumes that the vendor's stack obeys its API. Only this image was read."
+_MOST_SHOWN = 12
+
+
+def conclude(scan: Scan, finding: Finding) -> None:
+    """`finding` holds the level and the ceiling that there would be if no code set the power."""
+    if scan.stale:
+        finding.level_dbm = finding.ceiling_dbm = finding.ceiling_origin = None
+        finding.origin.clear()
+        finding.gaps.append(f"{scan.shown_as} is stale: {scan.stale}. Build again.")
+        return
+    sites = sorted(dict.fromkeys(scan.sites), key=_rank, reverse=True)
+    default_dbm = finding.level_dbm
+    setter = max((s for s in sites if s.known_dbm), key=lambda site: site.known_dbm[-1], default=None)
+    shown = list(dict.fromkeys(_sentence(scan, s) for s in (*sites[:_MOST_SHOWN], *filter(None, [setter]))))
+    more = [f"{len(sites) - _MOST_SHOWN} more places set no more than these"] * (len(sites) > _MOST_SHOWN)
+    finding.origin += [*shown, *more]
+    set_by = None if default_dbm is None else f"the firmware starts at {figure(default_dbm)} dBm"
+    if setter and (default_dbm is None or setter.known_dbm[-1] >= default_dbm):
+        finding.level_dbm = setter.known_dbm[-1]
+        set_by = f"{_place(scan, setter)}sets {figure(finding.level_dbm)} dBm"
+    limited_by, open_at = _ceiling(scan, sites, finding)
+    finding.code = CodeEvidence(set_by, limited_by, open_at, tuple(shown))
+    finding.notes.append(ASSUMED)
+
+
+def _ceiling(scan: Scan, sites: list[Site], finding: Finding) -> tuple[str | None, str | None]:
+    """Why the ceiling is no higher, and why it is above the known level."""
+    top, chip = next(iter(sites), None), finding.chip
+    if top and top.most_dbm is None:
+        finding.code_can_raise("code can raise the power" if top.use else top.does, *chip)
+        return None, f"{_sentence(scan, top)}. {top.step}."
+    if finding.open_ended or (finding.ceiling_dbm is None and not top):
+        if finding.ceiling_dbm is not None and finding.level_dbm is not None and top and top.most_dbm:
+            finding.ceiling_dbm = max(finding.ceiling_dbm, top.most_dbm)
+        return None, None
+    if top is None or top.most_dbm is None:
+        limited_by = (
+            f"no call that changes the power is linked, so it stays at {figure(finding.ceiling_dbm or 0)} dBm"
+        )
+        finding.ceiling_origin = f"N{limited_by[1:]}"
+        return limited_by, None
+    above_default = finding.ceiling_dbm is None or top.most_dbm >= finding.ceiling_dbm
+    finding.ceiling_dbm = top.most_dbm if above_default else finding.ceiling_dbm
+    finding.open_ended = finding.ceiling_dbm != finding.level_dbm
+    finding.ceiling_origin = "No other code can change the power"
+    if not above_default:
+        return f"no call sets more than the {figure(finding.ceiling_dbm or 0)} dBm that it starts at", None
+    sentence = _sentence(scan, top)
+    open_at = f"{sentence}, which would be too much. Lower that limit." if finding.open_ended else None
+    return f"{sentence}, and no code sets more", open_at
+
+
+def _rank(site: Site) -> tuple[bool, bool, float]:
+    return site.most_dbm is None, site.use is not None, site.most_dbm or 0
+
+
+def _place(scan: Scan, site: Site) -> str:
+    return f"{scan.firmware.place(site.use)} " if site.use else ""
+
+
+def _sentence(scan: Scan, site: Site) -> str:
+    if site.most_dbm is None:
+        return _place(scan, site) + site.does
+    if site.known_dbm[-1:] == (site.most_dbm,) and len(site.known_dbm) <= 4:
+        return f"{_place(scan, site)}sets {' or '.join(map(figure, site.known_dbm))} dBm"
+    return f"{_place(scan, site)}sets at most {figure(site.most_dbm)} dBm"
+
+
+def unclamped(scan: Scan) -> list[str]:
+    """Notes on the places that could go above a block's maximum."""
+    sites = sorted((s for s in dict.fromkeys(scan.sites) if not s.clamped), key=_rank, reverse=True)
+    return [
+        f"Not shown to go through devcheck_clamp: {sentence}."
+        for sentence in dict.fromkeys(_sentence(scan, site) for site in sites[:_MOST_SHOWN])
+    ]
