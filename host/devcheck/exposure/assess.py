@@ -18,6 +18,7 @@ from devcheck.profile.model import Certified, Exposure, Profile
 from devcheck.result import Check, Result, Verdict
 
 BLOCK = "block"
+ASSUMED = "Assumed: the vendor's stack obeys its API. Only this image was read."
 
 
 def assess(evidence: Evidence, profile: Profile, *, exact_names: bool = False) -> Result:
@@ -39,6 +40,9 @@ def assess(evidence: Evidence, profile: Profile, *, exact_names: bool = False) -
         remarks += [unguarded(radio) for radio in profile.radios if lets_a_rise_through(radio)]
     if levels and all(RULES[rule_id].burst for rule_id in profile.required):
         remarks.append("No rule on exposure is required, so the verdict covers only the limits on power.")
+    passes = not gaps and all(check.verdict is Verdict.PASS for check in found if check.required)
+    if passes and not evidence.block and any(radio.code for radio in evidence.radios):
+        remarks.append(ASSUMED)
     return Result(
         unit=evidence.unit,
         radios=tuple(replace(radio, part=evidence.part) for radio in radios),

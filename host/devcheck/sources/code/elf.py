@@ -160,6 +160,7 @@ class Elf:
             raise UnreadableError("has code for an Arm processor that is not a Cortex-M")
         if functions and "t" not in marks.values():
             raise UnreadableError("is stripped of its local symbols")
+        marks |= dict.fromkeys(functions, "t")  # a library may have been stripped of its marks
         edges = sorted(at for at in marks if start <= at < end)
         runs: list[tuple[int, int]] = []
         for low, high in zip(edges, [*edges[1:], end], strict=False):

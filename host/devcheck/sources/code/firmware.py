@@ -73,11 +73,14 @@ class Firmware:
         if not any(name for _, name in files) or b"GNU GIMPLE" in elf.contents(".debug_str"):
             return True
         # GCC leaves a file with no name for the code that it wrote at link time. So does the linker, last of
-        # all, for its veneers.
+        # all, for its veneers. Nordic's libraries have such files too, but with no names inside.
         starts = {symbol.value & ~1 for symbol in elf.function_symbols if "veneer" not in symbol.name}
         last = () if files[-1][1] else elf.symbols[files[-1][0] :]
         return (
-            any(not name for _, name in files[:-1])
+            any(
+                not name and elf.symbols[at + 1].name and elf.symbols[at + 1].kind != FILE
+                for at, name in files[:-1]
+            )
             or any(re.search("<artificial>|ltrans|ld-temp", name) for _, name in files)
             or any(symbol.name[:2] in ("$t", "$x") and symbol.value in starts for symbol in last)
             or any(".lto_priv." in symbol.name for symbol in elf.function_symbols)

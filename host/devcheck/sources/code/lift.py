@@ -1,5 +1,6 @@
 """Instructions as p-code, the small language that pypcode turns every processor's code into."""
 
+import atexit
 import functools
 from typing import Any, NamedTuple
 
@@ -34,6 +35,10 @@ def _context(cpu: Cpu) -> tuple[Any, dict[str, Cell]]:
     import pypcode
 
     context = pypcode.Context(cpu.language)
+    atexit.register(
+        context.registers.clear
+    )  # they and the context hold each other, which pypcode reports as a leak
+    atexit.register(_context.cache_clear)
     return context, {
         name: Cell("register", r.offset, r.size, 0, r.size) for name, r in context.registers.items()
     }

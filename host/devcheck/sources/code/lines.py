@@ -117,11 +117,13 @@ class Lines:
         found: dict[str, int] = {}
         with contextlib.suppress(Exception):
             units = list(self._dwarf.iter_CUs())
-            linked = [u for u in units if "<artificial>" in _name(u.get_top_DIE())] or units
+            linked = [u for u in units if "<artificial>" in _name(u.get_top_DIE())]
+            if not linked and any("ld-temp" in symbol.name for symbol in self._elf.symbols):
+                linked = units  # LLVM keeps the units of the source files
             for entry in (entry for unit in linked for entry in unit.iter_DIEs() if entry.tag == _INLINED):
                 starts = (entry.attributes.get(key) for key in ("DW_AT_entry_pc", "DW_AT_low_pc"))
                 found[_name(entry)] = next((start.value for start in starts if start), 0)
-            return found if units else None
+            return found if linked else None
         return None
 
 

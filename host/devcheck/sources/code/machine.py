@@ -33,7 +33,9 @@ class Run:
 
     calls: list[Call] = field(default_factory=list)
     results: list[tuple[Term, Term]] = field(default_factory=list)  # when it returns what
-    stores: list[tuple[int, Term]] = field(default_factory=list)  # which instruction writes where
+    stores: list[tuple[int, Term, Term]] = field(
+        default_factory=list
+    )  # which instruction writes where, and when
     handed_out: list[tuple[int, Term]] = field(default_factory=list)  # values whose use is not followed
     doubt: str | None = None  # why none of its values can be relied on
 
@@ -105,7 +107,7 @@ class Machine:
             state.exposed |= value.framed
 
     def _store(self, state: State, address: Term, value: Term, run: Run, at: int) -> None:
-        run.stores.append((at, address))
+        run.stores.append((at, address, state.condition))
         run.handed_out.append((at, value))
         state.store(address, value)
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from devcheck.sources.code.firmware import Firmware, Use
 from devcheck.sources.code.machine import Call
-from devcheck.sources.code.solve import OutOfBudgetError, Question
+from devcheck.sources.code.solve import can_hold
 from devcheck.sources.code.terms import Term
 
 _MOST_LEVELS = 4
@@ -46,11 +46,7 @@ class Precedence:
                 made = terms.apply("both", made, terms.negation(call.state.condition))
             elif call.target in self._leading and self._always_makes(call.target, levels):
                 made = terms.apply("either", made, call.state.condition)
-        missed = terms.apply("both", when, terms.negation(made))
-        try:
-            return Question(missed, terms.true, self._firmware.budget).values(2) == [0]
-        except OutOfBudgetError:
-            return False
+        return not can_hold(terms.apply("both", when, terms.negation(made)), terms, self._firmware.budget)
 
     def _always_makes(self, target: int, levels: int) -> bool:
         function = self._firmware.elf.function_at(target)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from devcheck.sources.code.terms import CONDITIONS, UNKNOWNS, Term, parts, signed
+from devcheck.sources.code.terms import CONDITIONS, UNKNOWNS, Term, Terms, parts, signed
 
 _EFFORT = 2_000_000  # z3's own count of work per question, which unlike a timeout repeats exactly
 
@@ -106,6 +106,18 @@ class Question:
             else:
                 best = found * sign
         return best * sign
+
+
+def can_hold(condition: Term, terms: Terms, budget: Budget) -> bool:
+    """True also if the budget does not last to find out."""
+    try:
+        return (
+            bool(condition.value)
+            if condition.value is not None
+            else Question(condition, terms.true, budget).values(2) != [0]
+        )
+    except OutOfBudgetError:
+        return True
 
 
 def _operations(z3: Any) -> dict[str, Callable[..., Any]]:

@@ -30,7 +30,7 @@ def _write(terms: Terms, memory: Bytes, offset: int, value: Term) -> None:
     memory[offset] = value
 
 
-@dataclass
+@dataclass(eq=False)
 class State:
     terms: Terms
     entry_sp: Term

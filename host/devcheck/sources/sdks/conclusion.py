@@ -5,7 +5,6 @@ from devcheck.exposure.units import figure
 from devcheck.sources.sdks.finding import Finding
 from devcheck.sources.sdks.scan import Scan, Site
 
-ASSUMED = "A pass assumes that the vendor's stack obeys its API. Only this image was read."
 _MOST_SHOWN = 12
 
 
@@ -22,13 +21,13 @@ def conclude(scan: Scan, finding: Finding) -> None:
     shown = list(dict.fromkeys(_sentence(scan, s) for s in (*sites[:_MOST_SHOWN], *filter(None, [setter]))))
     more = [f"{len(sites) - _MOST_SHOWN} more places set no more than these"] * (len(sites) > _MOST_SHOWN)
     finding.origin += [*shown, *more]
-    set_by = None if default_dbm is None else f"the firmware starts at {figure(default_dbm)} dBm"
+    cause = f"{finding.level_source} sets" if finding.level_source else "the stack starts at"
+    set_by = None if default_dbm is None else f"{cause} {figure(default_dbm)} dBm"
     if setter and (default_dbm is None or setter.known_dbm[-1] >= default_dbm):
         finding.level_dbm = setter.known_dbm[-1]
         set_by = f"{_place(scan, setter)}sets {figure(finding.level_dbm)} dBm"
     limited_by, open_at = _ceiling(scan, sites, finding)
     finding.code = CodeEvidence(set_by, limited_by, open_at, tuple(shown))
-    finding.notes.append(ASSUMED)
 
 
 def _ceiling(scan: Scan, sites: list[Site], finding: Finding) -> tuple[str | None, str | None]:

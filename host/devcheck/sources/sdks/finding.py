@@ -35,12 +35,17 @@ class Finding:
     link: LinkLayer | None = None
     chip: Chip = Chip("this chip", None)
     code: CodeEvidence | None = None
+    level_source: str | None = None  # the setting behind the level
     ceiling_origin: str | None = None
     other_radios: dict[Family, OtherRadio] = field(default_factory=dict)
     unknown_settings: list[Named] = field(default_factory=list)
     origin: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     gaps: list[str] = field(default_factory=list)
+
+    def set_by(self, setting: object) -> None:
+        self.level_source = str(setting)
+        self.origin.append(f"{setting}: {self.level_dbm} dBm")
 
     def other_radio(self, family: Family, sign: Named, level_dbm: float | None = None) -> None:
         other = self.other_radios.setdefault(family, OtherRadio())

@@ -2,9 +2,10 @@
 
 import re
 
-from devcheck.sources.code.firmware import Use
+from devcheck.sources.code.firmware import Firmware, Use
 from devcheck.sources.code.lines import readable
 from devcheck.sources.code.machine import Run
+from devcheck.sources.code.solve import can_hold
 from devcheck.sources.code.terms import own_parts
 from devcheck.sources.sdks.scan import Scale, Scan
 
@@ -59,7 +60,7 @@ def power_register(scan: Scan, chip: str, stack: str, helpers: str) -> None:
             if re.fullmatch(stack, name):
                 continue
             run, is_helper = firmware.run(function), re.fullmatch(helpers, name)
-            if (at := _written_at(run, base, register)) is not None:
+            if (at := _written_at(firmware, run, base, register)) is not None:
                 scan.leave_open(Use(at, function), "writes the radio's power register")
             elif run.doubt and not is_helper:
                 scan.leave_open(
@@ -73,12 +74,14 @@ def power_register(scan: Scan, chip: str, stack: str, helpers: str) -> None:
                 scan.leave_open(Use(address, None), "holds the address of the radio's registers")
 
 
-def _written_at(run: Run, base: int, register: int) -> int | None:
-    for at, address in run.stores:
-        numbers = [term.value for term in own_parts(address) if term.value is not None]
-        if address.value is not None:
-            if register <= address.value < register + 4:
-                return at
-        elif any(base <= number <= register for number in numbers):
+def _written_at(firmware: Firmware, run: Run, base: int, register: int) -> int | None:
+    """A store through a pointer from elsewhere does not count: whoever made that pointer is found instead."""
+    terms = firmware.terms
+    for at, address, condition in run.stores:
+        numbers = (term.value for term in own_parts(address) if term.value is not None)
+        if address.value is None and not any(base - 0x1000 <= n < base + 0x1000 for n in numbers):
+            continue
+        hit = terms.apply("less", terms.apply("sub", address, terms.const(register)), terms.const(4))
+        if can_hold(terms.apply("both", condition, hit), terms, firmware.budget):
             return at
     return None

@@ -60,7 +60,7 @@ def read(scan: Scan, file: TextFile | None, _others: Sequence[TextFile]) -> Find
         )
         return Finding(gaps=[f"{missing} Give the project's folder to --build."])
     config, finding = file.kconfig, settings.read(file, code_is_read=True)
-    target = config.text_of("IDF_TARGET") or ("esp32" if settings.is_generated(config) else "")
+    target = settings.target_of(config)
     if target and (firmware.elf.cpu is XTENSA) != (target in ("esp32", "esp32s2", "esp32s3")):
         scan.stale = f"it is not for the processor of the {target}, which {config.where} names"
     finding.no_code_raises()

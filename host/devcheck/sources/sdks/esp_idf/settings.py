@@ -51,9 +51,14 @@ def recognises(file: TextFile) -> bool:
     return bool(config.settings and (_BANNER in file.text[:1000] or (not zephyr and config.on(_OWN_SYMBOLS))))
 
 
+def target_of(config: Kconfig) -> str:
+    """Releases that knew only the ESP32 do not name it."""
+    return config.text_of("IDF_TARGET") or ("esp32" if config.get("ESP32_DEFAULT_CPU_FREQ_MHZ") else "")
+
+
 def is_generated(config: Kconfig) -> bool:
     """The FreeRTOS settings come after Bluetooth's, so none of those was cut off."""
-    whole = all(map(config.get, ("IDF_TARGET", "FREERTOS_HZ"))) and not config.stray_line
+    whole = bool(target_of(config) and config.get("FREERTOS_HZ")) and not config.stray_line
     return whole and "Automatically generated file" in config.text[:1000]
 
 
@@ -85,7 +90,7 @@ def read(file: TextFile, _others: Sequence[TextFile] = (), *, code_is_read: bool
 
 def _read_settings(config: Kconfig) -> Finding:
     finding = Finding(notes=config.overrides("TX_POWER_LEVEL"))
-    target, generated = config.text_of("IDF_TARGET"), is_generated(config)
+    target, generated = target_of(config), is_generated(config)
     chip = _CHIPS.get(target)
     if generated and (not config.on("BT_ENABLED") or config.on("BT_CONTROLLER_DISABLED")):
         finding.gaps.append(f"{config.where} builds no Bluetooth controller. Give the controller's build.")
@@ -124,7 +129,7 @@ def _read_level(config: Kconfig, chip: _Chip | None, finding: Finding) -> None:
             finding.origin.append(f"{index} is an index, not dBm, and its choice is missing")
         return
     finding.level_dbm, setting = max(levels, key=lambda pair: pair[0])
-    finding.origin.append(f"{setting}: {finding.level_dbm} dBm")
+    finding.set_by(setting)
     if chip and min(dbm for dbm, _ in levels) < chip.min_dbm and finding.level_dbm < _DEFAULT_DBM:
         finding.level_dbm = _DEFAULT_DBM
         finding.origin.append(

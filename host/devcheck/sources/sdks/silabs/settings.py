@@ -89,7 +89,7 @@ def _read_levels(headers: Sequence[Header]) -> Finding:
             )
         elif gain and gain.value:
             finding.origin.append(f"{gain.source}: not taken off, since it may be an amplifier's")
-    finding.level_dbm = tenths / 10
+    finding.level_dbm, finding.level_source = tenths / 10, where
     finding.notes.append(ROUNDING)
     finding.code_can_raise(
         "code can call sl_bt_system_set_tx_power", "a chip that the file does not name", None

@@ -145,7 +145,7 @@ def _read_level(config: Kconfig, everything: Sequence[Kconfig], finding: Finding
         for audio in image.on(r"NRF_21540_(MAIN|PRI_ADV)_TX_POWER_[0-9]{1,2}DBM"):
             levels.append((int(audio.name.rpartition("_")[2].removesuffix("DBM")), audio))
     finding.level_dbm, setting = max(levels, key=lambda pair: pair[0])
-    finding.origin.append(f"{setting}: {finding.level_dbm} dBm")
+    finding.set_by(setting)
 
 
 def _read_ceiling(config: Kconfig, amplifier: str | None, finding: Finding, code_is_read: bool) -> None:
