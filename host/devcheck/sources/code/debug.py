@@ -48,14 +48,16 @@ class Debug:
                             yield entry
 
     def enumerator(self, name: str) -> int | None:
-        found = (e.attributes.get("DW_AT_const_value") for e in self._entries(name, "DW_TAG_enumerator"))
-        return next((value.value for value in found if value and isinstance(value.value, int)), None)
+        for entry in self._entries(name, "DW_TAG_enumerator"):
+            if (value := entry.attributes.get("DW_AT_const_value")) and isinstance(value.value, int):
+                return value.value
+        return None
 
     def parameters(self, function: str) -> int | None:
         with contextlib.suppress(Exception):
             for entry in self._entries(function, "DW_TAG_subprogram"):
                 if count := sum(child.tag == "DW_TAG_formal_parameter" for child in entry.iter_children()):
-                    return count
+                    return int(count)
         return None
 
     def was_inlined(self, function: str) -> bool:
@@ -81,5 +83,5 @@ class Debug:
                 # Before DWARF 3 it is an expression: an addition, then a number in groups of seven bits.
                 groups = () if isinstance(place, int) else enumerate(place[1:])
                 offset += place if isinstance(place, int) else sum((n & 127) << 7 * i for i, n in groups)
-            return int(offset)
+            return offset
         return None

@@ -47,7 +47,7 @@ class Firmware:
 
     @functools.cached_property
     def sweep(self) -> Sweep:
-        return Sweep(self.elf, self._lifter.context)
+        return Sweep(self.elf, self._lifter)
 
     @functools.cached_property
     def machine(self) -> Machine:

@@ -35,9 +35,8 @@ def _context(cpu: Cpu) -> tuple[Any, dict[str, Cell]]:
     import pypcode
 
     context = pypcode.Context(cpu.language)
-    atexit.register(
-        context.registers.clear
-    )  # they and the context hold each other, which pypcode reports as a leak
+    # pypcode prints a warning if a context is still alive when Python ends.
+    atexit.register(context.registers.clear)
     atexit.register(_context.cache_clear)
     return context, {
         name: Cell("register", r.offset, r.size, 0, r.size) for name, r in context.registers.items()
@@ -49,7 +48,7 @@ class Lifter:
 
     def __init__(self, elf: Elf) -> None:
         self._elf = elf
-        self.context, self.registers = _context(elf.cpu)
+        self.registers = _context(elf.cpu)[1]
         self.context.reset()
         # Any other is a status or floating-point register, and each read of it is a new unknown.
         centre = self.registers[elf.cpu.stack_pointer].offset
@@ -59,6 +58,10 @@ class Lifter:
             if cell.size <= 4 and (abs(cell.offset - centre) < 120 or name in elf.cpu.scratch)
         ]
         self._register = functools.cache(self._find_register)
+
+    @property
+    def context(self) -> Any:
+        return _context(self._elf.cpu)[0]
 
     def _find_register(self, offset: int, size: int) -> Cell:
         around = (r for r in self.tracked if r.offset <= offset and offset + size <= r.offset + r.size)

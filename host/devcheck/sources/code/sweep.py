@@ -10,6 +10,7 @@ from typing import Any
 
 from devcheck.sources.code.cpu import THUMB, XTENSA
 from devcheck.sources.code.elf import Elf, Function
+from devcheck.sources.code.lift import Lifter
 
 MASK = 0xFFFFFFFF
 _NEIGHBOURS = 1 << 20
@@ -20,8 +21,8 @@ _FROM_PC = re.compile(r"auipc \w+, ?(0x\w+)|add\S* \w+, ?(?:\w+, ?)?pc$")
 
 
 class Sweep:
-    def __init__(self, elf: Elf, context: Any) -> None:
-        self._elf, self._context = elf, context
+    def __init__(self, elf: Elf, lifter: Lifter) -> None:
+        self._elf, self._lifter = elf, lifter
         self._mentions: dict[int, list[Function]] = defaultdict(list)
         # Functions that build addresses in two steps: their upper parts, and all their other numbers.
         self._two_steps: list[tuple[Function, set[int], set[int]]] = []
@@ -49,7 +50,7 @@ class Sweep:
                 some = (
                     []
                     if stop == at
-                    else self._context.disassemble(code, start + at, at, 0, most).instructions
+                    else self._lifter.context.disassemble(code, start + at, at, 0, most).instructions
                 )
             except (BadDataError, LowlevelError, IndexError):
                 some = []

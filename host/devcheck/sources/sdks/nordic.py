@@ -49,7 +49,7 @@ def scale(most_dbm: float | None = None) -> Scale:
 def power_register(scan: Scan, chip: str, stack: str, helpers: str) -> None:
     """Leave open any code that may write TXPOWER, apart from the `stack`.
 
-    Its `helpers` keep the radio's address in registers when they call each other, which is no write.
+    Its `helpers` pass the radio's address around and index its other registers, so only a plain write counts.
     """
     firmware = scan.firmware
     found = next((r for name, r in _POWER_REGISTERS.items() if chip.lower().startswith(name)), ())
@@ -60,7 +60,7 @@ def power_register(scan: Scan, chip: str, stack: str, helpers: str) -> None:
             if re.fullmatch(stack, name):
                 continue
             run, is_helper = firmware.run(function), re.fullmatch(helpers, name)
-            if (at := _written_at(firmware, run, base, register)) is not None:
+            if (at := _written_at(firmware, run, register, computed=not is_helper)) is not None:
                 scan.leave_open(Use(at, function), "writes the radio's power register")
             elif run.doubt and not is_helper:
                 scan.leave_open(
@@ -74,12 +74,12 @@ def power_register(scan: Scan, chip: str, stack: str, helpers: str) -> None:
                 scan.leave_open(Use(address, None), "holds the address of the radio's registers")
 
 
-def _written_at(firmware: Firmware, run: Run, base: int, register: int) -> int | None:
+def _written_at(firmware: Firmware, run: Run, register: int, *, computed: bool) -> int | None:
     """A store through a pointer from elsewhere does not count: whoever made that pointer is found instead."""
-    terms = firmware.terms
+    terms, near = firmware.terms, range(register - 0x1000, register + 0x1000)
     for at, address, condition in run.stores:
         numbers = (term.value for term in own_parts(address) if term.value is not None)
-        if address.value is None and not any(base - 0x1000 <= n < base + 0x1000 for n in numbers):
+        if address.value is None and not (computed and any(number in near for number in numbers)):
             continue
         hit = terms.apply("less", terms.apply("sub", address, terms.const(register)), terms.const(4))
         if can_hold(terms.apply("both", condition, hit), terms, firmware.budget):
