@@ -17,6 +17,7 @@ import zipfile
 import zlib
 from pathlib import Path
 
+import lz4.block
 import lz4.frame
 import pytest
 import zstandard
@@ -41,6 +42,11 @@ PACKERS = {
     "lz4": lz4.frame.compress,
     "zstd": zstandard.compress,
 }
+
+
+def legacy_lz4(data):
+    packed = lz4.block.compress(data, store_size=False)
+    return struct.pack("<II", 0x184C2102, len(packed)) + packed
 
 
 def check(data, **options):
@@ -240,6 +246,15 @@ def test_an_mcuboot_image_must_be_whole():
         pytest.param(block() + NOISE, 4, id="encrypted after a block"),
         pytest.param(NOISE + block() + NOISE, 0, id="random data around a block"),
         pytest.param(GOOD + NOISE[:4096] + CODE, 0, id="a key"),
+        pytest.param(BOOT + NOISE[:4096], 4, id="a small encrypted part by itself"),
+        pytest.param(intel_hex((0, GOOD), (0x8000, NOISE[:2500])), 4, id="the same at its own address"),
+        pytest.param(BOOT + NOISE[:1024], 0, id="a key by itself"),
+        *(
+            pytest.param(GOOD + mark + NOISE[:1500] + CODE, 4, id=f"{mark} in a program")
+            for mark in (b"7z\xbc\xaf\x27\x1c", b"Rar!\x1a\x07", b"Salted__")
+        ),
+        pytest.param(CODE.join([GOOD, b"Salted__", b"\x02\x21\x4c\x18", b""]), 0, id="only their marks"),
+        pytest.param(BOOT + legacy_lz4(block()[:8] + LOUD), 4, id="legacy lz4"),
         pytest.param(GOOD + intel_hex((0, LOUD)), 4, id="hex after binary"),
         pytest.param(GOOD + uf2(bytes(250) + block(radio(8))), 4, id="uf2 after binary"),
         pytest.param(uf2(GOOD) + uf2_container({"a": LOUD}), 1, id="uf2 flash and file"),
@@ -265,6 +280,10 @@ def test_an_elf_section_outside_the_segments():
     add = "--add-section .app=app --set-section-flags .app=alloc,load,readonly --change-section-address .app=0x500000"
     subprocess.run([objcopy, *add.split(), "boot.elf", "both.elf"], check=True)
     assert (check_image("boot.elf").exit_code, check_image("both.elf").exit_code) == (0, 1)
+    for section, code in ((".app", 1), (".debug_app", 0)):  # with no flags, it is not loaded
+        subprocess.run([objcopy, "--add-section", f"{section}=app", "boot.elf", "both.elf"], check=True)
+        assert check_image("both.elf").exit_code == code
+    assert check(Path("boot.elf").read_bytes() + gzip.compress(LOUD)).exit_code == 1
 
 
 def test_a_reviewed_part_is_left_out_until_it_changes():

@@ -23,6 +23,7 @@ _ENCODED = re.compile(r"(?<![A-Za-z0-9+/])[A-Za-z0-9+/]{40,}+|(?:\b(?:0x)?[0-9a-
 
 _WINDOW = 2048
 _MIN_RANDOM = 8192  # above the tables of a cipher or a CRC, below any radio firmware
+_ERASED = b"\xff" * 256
 _ALL_BYTES = bytes(range(256))
 
 
@@ -56,9 +57,20 @@ def random_runs(data: bytes, blocks: Sequence[int]) -> Iterator[tuple[int, int, 
         if _looks_random(data[at : at + _WINDOW]):
             continue
         sample = data[start : min(at, start + 65536)]
-        if len(sample) >= _MIN_RANDOM and len(zlib.compress(sample)) > 0.95 * len(sample):
+        enough = len(sample) >= _MIN_RANDOM or (sample and _stands_alone(data, start, at, blocks))
+        if enough and len(zlib.compress(sample)) > 0.95 * len(sample):
             yield start, at, any(start - 2 * _WINDOW < block < at + _WINDOW for block in amid)
         start = at + _WINDOW
+
+
+def _stands_alone(data: bytes, start: int, end: int, blocks: Sequence[int]) -> bool:
+    """A program's tables lie amid its code. Here only erased flash, or nothing, is on either side."""
+    reach = _WINDOW + len(_ERASED)
+    return (
+        (start == 0 or _ERASED in data[max(start - reach, 0) : start])
+        and (end + _WINDOW > len(data) or _ERASED in data[end : end + reach])
+        and not any(start - reach < block < end + reach for block in blocks)
+    )
 
 
 def _looks_random(window: bytes) -> bool:

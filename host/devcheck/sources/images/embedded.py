@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from devcheck.errors import DamagedError
+from devcheck.files import MIB
 from devcheck.sources.images import archives, streams, updates
 from devcheck.sources.images.limits import Budget
 from devcheck.sources.images.part import Member, Part
@@ -13,6 +14,14 @@ from devcheck.sources.images.part import Member, Part
 Reader = Callable[[bytes, int, Budget], list[Part]]
 
 _FOREIGN = "is a firmware file that was copied in as it is, not loaded at its addresses"
+_UNOPENED = "is encrypted, or packed in a way that devcheck does not open"
+_UNOPENED_MARKS = {
+    b"7z\xbc\xaf\x27\x1c": "7z archive",
+    b"Rar!\x1a\x07": "RAR archive",
+    b"LZIP\1": "lzip data",
+    b"Salted__": "OpenSSL data",
+}
+_LZ4_BLOCK_BYTES = 8 * MIB
 
 
 def _stream(kind: streams.Compression, data: bytes, start: int, budget: Budget) -> list[Part]:
@@ -59,6 +68,26 @@ def _foreign(pattern: re.Pattern[bytes], what: str, data: bytes, start: int, _bu
     return [Part(start, match.end(), what, unread=_FOREIGN)] if match else []
 
 
+def _unopened(what: str, data: bytes, start: int, _budget: Budget) -> list[Part]:
+    """A loader's own copy of such a mark stands among text or addresses, which have few byte values."""
+    packed = len(set(data[start : start + 1024])) >= 240
+    return [Part(start, start, what, unread=_UNOPENED)] if packed else []
+
+
+def _legacy_lz4(data: bytes, start: int, budget: Budget) -> list[Part]:
+    import lz4.block
+
+    end = start + 8 + int.from_bytes(data[start + 4 : start + 8], "little")
+    if not start + 64 <= end <= min(len(data), start + _LZ4_BLOCK_BYTES):
+        return []
+    budget.unpacked(end - start)
+    try:
+        lz4.block.decompress(data[start + 8 : end], uncompressed_size=_LZ4_BLOCK_BYTES)
+    except lz4.block.LZ4BlockError:
+        return []
+    return [Part(start, end, "legacy LZ4 data", unread=_UNOPENED)]
+
+
 _READERS: list[tuple[re.Pattern[bytes], Reader]] = [
     *((kind.start, partial(_stream, kind)) for kind in streams.COMPRESSIONS),
     (re.compile(re.escape(updates.MCUBOOT_MAGIC)), updates.mcuboot),
@@ -66,6 +95,8 @@ _READERS: list[tuple[re.Pattern[bytes], Reader]] = [
     (re.compile(re.escape(updates.GBL_START)), updates.gbl),
     (re.compile(re.escape(updates.ESP_DESCRIPTION)), updates.esp_application),
     (re.compile(rb"(?s)PK\x03\x04[\x0a-\x3f][\0\x03]..[\0-\x63]\0"), _zip),
+    *((re.compile(re.escape(mark)), partial(_unopened, what)) for mark, what in _UNOPENED_MARKS.items()),
+    (re.compile(rb"\x02\x21\x4c\x18"), _legacy_lz4),
     (re.compile(rb"ustar[ \0]"), _tar),
     (re.compile(rb"\x89PNG\r\n\x1a\n"), _png),
     (re.compile(rb"UF2\nWQ"), partial(_foreign, _UF2_BLOCKS, "UF2 data")),

@@ -12,6 +12,7 @@ from devcheck.errors import DamagedError, SettingsError
 from devcheck.files import decode_text
 from devcheck.sources.images.part import Chunk, Member
 
+_FOR_TOOLS = (".debug", ".zdebug", ".stab", ".comment", ".note", ".gnu", ".llvm", ".rustc")  # ELF sections
 _UF2_START, _UF2_END = b"UF2\nWQ]\x9e", b"0o\xb1\n"
 _UF2_BLOCK = cs.Struct(
     cs.Const(_UF2_START),
@@ -64,7 +65,7 @@ def joined(chunks: Iterable[Chunk]) -> list[Chunk]:
 
 
 def _elf(data: bytes) -> list[Chunk]:
-    """Only what is loaded: debug sections never reach the device."""
+    """What is loaded, and what was added for a loader to take out. Debug sections never reach the device."""
     from elftools.elf.constants import SH_FLAGS
     from elftools.elf.elffile import ELFFile
 
@@ -72,12 +73,16 @@ def _elf(data: bytes) -> list[Chunk]:
         elf = ELFFile(io.BytesIO(data))
         spans = [(s["p_paddr"], s["p_offset"], s["p_filesz"]) for s in elf.iter_segments("PT_LOAD")]
         segments = [(offset, offset + size) for _, offset, size in spans]
+        ends = [high for _, high in segments]
         # objcopy flashes a section that lies in no segment too, and an object file has only such.
         for section in elf.iter_sections():
             offset, size = section["sh_offset"], section["sh_size"]
             loaded = section["sh_flags"] & SH_FLAGS.SHF_ALLOC and section["sh_type"] != "SHT_NOBITS"
-            if loaded and not any(low <= offset and offset + size <= high for low, high in segments):
-                spans.append((section["sh_addr"] if segments else offset, offset, size))
+            added = section["sh_type"] == "SHT_PROGBITS" and not section.name.startswith(_FOR_TOOLS)
+            if (loaded or added) and not any(low <= offset <= high - size for low, high in segments):
+                spans.append((section["sh_addr"] if segments and loaded else offset, offset, size))
+            if section["sh_type"] != "SHT_NOBITS":
+                ends.append(offset + size)
         table_end = elf["e_shoff"] + elf["e_shnum"] * elf["e_shentsize"]
     except Exception as error:  # on bad offsets pyelftools raises more than its own errors
         raise DamagedError(f"its ELF structure cannot be read ({error})") from error
@@ -85,6 +90,8 @@ def _elf(data: bytes) -> list[Chunk]:
         raise DamagedError("the ELF file is cut short")
     if sum(size for *_, size in spans) > 2 * len(data):
         raise DamagedError("its ELF segments overlap")
+    if (end := max([table_end, *ends])) < len(data):  # another file was appended
+        spans.append((end, end, len(data) - end))
     return [(address, data[offset : offset + size]) for address, offset, size in spans]
 
 

@@ -8,7 +8,7 @@ from devcheck.wire.block import MAGIC, intact_block
 from devcheck.wire.report import MAX_REPORT_BYTES, request_number
 
 _AS_BYTES = re.compile(re.escape(MAGIC))
-_AS_HEX = re.compile(MAGIC.hex().encode() + b"(?:[0-9a-f]{2}){1,%d}" % MAX_REPORT_BYTES)
+_AS_HEX = re.compile(MAGIC.hex().encode() + b"(?:[0-9a-f]{2}){1,%d}" % MAX_REPORT_BYTES, re.IGNORECASE)
 _MAX_TRIES = 100
 
 
