@@ -95,3 +95,20 @@ def test_a_port_that_is_taken(station):
     done = run("line", "--demo", "--panel", station[1])
     assert done.returncode == 3
     assert "Give --panel another port" in done.stderr
+
+
+def test_a_tray_with_a_bad_unit_still_asks_for_its_missing_label():
+    with (
+        PtyDevice(unit("A", 8)) as first,
+        PtyDevice(unit("B")) as second,
+        panel(*flags(first, second), "--tray", "--require-label") as (_, address),
+    ):
+        port = urlsplit(address).port
+
+        def screen():
+            status, _, body = ask(port, "/screen")
+            return json.loads(body) if status == 200 else screen()  # a busy machine can stall the line
+
+        ask(port, "/scan", json.dumps({"label": "A"}), JSON)
+        wait_for(lambda: [tile["state"] for tile in screen()["tiles"]] == ["fail", "scan label"])
+        assert screen()["banner"]["text"] == "Fixture 2 – Scan this unit's label."

@@ -40,6 +40,8 @@ def _banner(screen: Screen) -> dict[str, str]:
         states = {tile.state for tile in tiles}
         order = (*reversed(Verdict), SCAN, CHECKING, WAITING, NO_PORT)
         state = next((state for state in order if state in states and state != Verdict.PASS), CHECKING)
+        if verdict is None and SCAN in states:  # a tray has no verdict until then, whatever else is wrong
+            state = SCAN
         word, text = verdict or (CHECKING if state in list(Verdict) else state), _what_to_do(tiles, state)
         if screen.labels and word in (WAITING, CHECKING) and Verdict.PASS in states:
             word, text = WAITING, "Seat the unit that was scanned, or cancel the scan."
