@@ -191,3 +191,19 @@ def test_a_pass_with_an_unprogrammed_serial_number_may_not_ship():
     assert (unit["verdict"], unit["may_ship"], unit["blank_serial"]) == ("pass", False, True)
     ask("summary", "--lot", "L3", "--report", "r.html")
     assert "serial never programmed" in Path("r.html").read_text()
+
+
+@pytest.mark.parametrize("action", ["units", "summary", "export"])
+def test_a_mistyped_lot_is_pointed_out(action):
+    said = [run("records", action, "--records", "records", "--lot", lot).stderr for lot in ("l1", "L1")]
+    assert ["Nothing matches lot l1" in said[0], said[1]] == [True, ""]
+
+
+def test_a_missing_action_lists_them_plainly():
+    assert "Choose from: summary, units, show" in run("records").stderr
+
+
+def test_a_manifest_that_was_pasted_with_spaces():
+    ask("seal", "--out", "m")
+    Path("m").write_text("".join(f" {line} \n" for line in Path("m").read_text().splitlines()))
+    assert ask("verify", "--manifest", "m")["exit"] == 0

@@ -38,8 +38,14 @@ Examples:
   devcheck records push postgresql://line@db.example/factory --records records"""
 
 
+class _Action(click.Choice[str]):
+    def get_missing_message(self, param: click.Parameter, ctx: click.Context | None) -> str:
+        """On one line, like every other error."""
+        return f"Choose from: {', '.join(self.choices)}."
+
+
 @click.command(epilog=_EPILOG)
-@click.argument("action", type=click.Choice(list(_ACTIONS)), metavar="ACTION")
+@click.argument("action", type=_Action(list(_ACTIONS)), metavar="ACTION")
 @click.argument("target", required=False, metavar="[SERIAL|URL]")
 @click.option(
     "--records",

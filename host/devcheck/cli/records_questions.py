@@ -32,7 +32,17 @@ def summary(store: Store, request: Request) -> Answer:
         page = lot_report.render(counts, store, request.selection, request.manifest)
         write_whole(request.report, [page], "report")
     figures = counts.figures()
+    if not (figures["attempts"] or figures["simulated"]["attempts"]):
+        _note_no_match(store, request)
     return Answer(figures, partial(_print_summary, figures, request.selection))
+
+
+def _note_no_match(store: Store, request: Request) -> None:
+    """Or a mistyped lot would look like one with nothing wrong."""
+    if words := request.selection.words():
+        store.notes.append(
+            f"Nothing matches {words}. 'devcheck records summary' lists the lots and firmware."
+        )
 
 
 def _print_summary(figures: dict[str, Any], selection: Selection) -> None:
@@ -83,7 +93,7 @@ def _print_population(title: str, figures: dict[str, Any]) -> None:
 
 
 def units(store: Store, request: Request) -> Answer:
-    found = _begun(rows(store.visits(request.selection.of_any_attempt()), request.selection), request)
+    found = _begun(rows(store.visits(request.selection.of_any_attempt()), request.selection), store, request)
     if request.as_json:
         _send(_json_lines("units", (row._asdict() for row in found), store), request.out)
     elif request.csv or request.out is not None:
@@ -142,7 +152,7 @@ def _print_history(history: list[Record]) -> None:
 
 
 def export(store: Store, request: Request) -> Answer:
-    found = _begun(store.records(request.selection, in_order=True), request)
+    found = _begun(store.records(request.selection, in_order=True), store, request)
     lines = (
         _json_lines("records", found, store) if request.as_json else records_csv(found, plain=request.plain)
     )
@@ -150,9 +160,11 @@ def export(store: Store, request: Request) -> Answer:
     return Answer()
 
 
-def _begun(items: Iterator[T], request: Request) -> Iterator[T]:
+def _begun(items: Iterator[T], store: Store, request: Request) -> Iterator[T]:
     """Waits for the first, so that an error comes before any output, and progress is not written across it."""
     first = list(itertools.islice(items, 1))
+    if not first:
+        _note_no_match(store, request)
     if request.out is None and console.stdout_is_screen():
         request.end_progress()
     return itertools.chain(first, items)

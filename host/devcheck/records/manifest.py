@@ -62,7 +62,7 @@ def read(path: str) -> tuple[Manifest, str]:
     for number, line in enumerate(decode_text(data, path).split("\n"), 1):
         if not line.strip() or line.startswith("#"):
             continue
-        if not (match := _LINE.fullmatch(line)):
+        if not (match := _LINE.fullmatch(line.strip())):
             raise SettingsError("file", f"Line {number} of {path} is not a hash and a file name. {step}")
         name = re.sub(r"\\.", lambda m: _UNESCAPES.get(m[0], m[0]), match[3]) if match[1] else match[3]
         if manifest.setdefault(name, digest := bytes.fromhex(match[2])) != digest:
