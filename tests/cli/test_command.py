@@ -156,3 +156,27 @@ def test_interruption_is_exit_130(number):
 def test_ports_lists_without_opening():
     assert isinstance(run_json("ports")["ports"], list)
     assert run("ports").stdout
+
+
+def test_the_result_leads_with_what_decided_it_and_what_to_do():
+    with simulator("--power", 4) as port:
+        head = run("--port", port).stdout.split("\n\n")[0]
+    assert head.startswith("FAIL (simulated unit): ble is not exempt under ised-rss102-5, by 3.04 dB.")
+    assert "Go back to the tested setting of 0 dBm" in head
+
+
+def test_an_advisory_miss_is_on_the_verdict_s_line():
+    screen = run("--demo").stdout
+    first, *_, last = screen.splitlines()
+    assert first == last == run("--demo", "-q").stdout.strip()
+    assert "advisory ised-rss102-6 not met" in first
+    assert "≥ 0 mm" not in screen
+
+
+def test_a_ceiling_from_the_profile_is_not_also_called_missing():
+    settings = 'SOC="nrf99" ARCH="arm" BT=y BT_CTLR=y BT_LL_SOFTDEVICE=y BT_CTLR_TX_PWR_0=y'
+    settings += ' BT_CTLR_TX_PWR_DYNAMIC_CONTROL=y KERNEL_BIN_NAME="zephyr"'
+    Path("config").write_text("".join(f"CONFIG_{setting}\n" for setting in settings.split()))
+    Path("devcheck.toml").write_text(PIAVITA + "ceiling_dbm = 0\n")
+    done = run("--build", "config")
+    assert (done.returncode, "ceiling 0 dBm" in done.stdout, "No ceiling" in done.stdout) == (0, True, False)

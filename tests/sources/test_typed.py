@@ -84,6 +84,6 @@ def test_today_s_rules_are_the_default_and_a_fail_says_what_would_pass():
 def test_the_rules_page_says_what_the_command_says():
     page = " ".join((ROOT / "docs/rules.md").read_text().split())
     rules = run_json("rules")["rules"]
-    assert len(rules) == 6
+    assert len(rules) == 9
     assert [text for rule in rules for text in rule.values() if text not in page] == []
     assert "Sourcing" in run("rules").stdout

@@ -31,16 +31,17 @@ _COMMANDS = (
 
 _EPILOG = """\b
 Examples:
+  devcheck init
+  devcheck --image firmware.elf
+  devcheck --build build/ --junit rf.xml --report rf.html
   devcheck --demo
   devcheck --port /dev/ttyUSB0 --unit PV-000123 --json
   devcheck --ble Piavita --unit PV-000123 --expect release.hex
-  devcheck --image release.hex --report release.html
-  devcheck --build build --profile devcheck.toml --junit rf.xml
   devcheck assess --power 4 --gain 2 --freq 2402-2480 --distance 5
 
 \b
 Exit status: 0 pass, 1 fail, 2 bad flags or profile, 3 not read or not saved,
-4 inconclusive, 130 interrupted."""
+4 inconclusive (neither a pass nor a fail could be proved), 130 interrupted."""
 
 
 class _Group(click.Group):
@@ -70,7 +71,7 @@ class _Group(click.Group):
     "--image", metavar="FILE", help="Firmware as ELF, HEX, S-record, UF2 or binary; or a zip or tar of it."
 )
 @options.single("--build", metavar="PATH", help="An SDK's build folder or configuration file.")
-@click.option("--demo", is_flag=True, help="Check a simulated unit through the real serial code.")
+@click.option("--demo", is_flag=True, help="Check a simulated unit, to see what a result looks like.")
 @options.profile
 @options.single("--unit", metavar="SERIAL", help="The serial number that must answer.")
 @options.expect
@@ -110,7 +111,11 @@ def cli(
     trace: bool,
     quiet: bool,
 ) -> int | None:
-    """Check that a radio's firmware configuration still meets the RF-exposure exemptions."""
+    """Check that firmware cannot transmit more than its lab report and the RF-exposure rules allow.
+
+    Start with 'devcheck init', which writes the lab report's figures into
+    devcheck.toml (the profile). Then give the firmware or a unit to check.
+    """
     if context.invoked_subcommand is not None:
         if any(context.get_parameter_source(name) is ParameterSource.COMMANDLINE for name in context.params):
             raise click.UsageError(f"Options of '{context.invoked_subcommand}' go after its name.")

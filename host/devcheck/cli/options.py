@@ -56,12 +56,12 @@ profile = click.option(
     "--profile",
     metavar="FILE_OR_NAME",
     envvar="DEVCHECK_PROFILE",
-    help="What the lab established. [default: ./devcheck.toml, else piavita]",
+    help="The lab report's figures. [default: ./devcheck.toml, else the demo's, piavita]",
 )
 expect = single("--expect", metavar="IMAGE", help="Require the unit's configuration to be this image's.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print a JSON document.")
 trace = click.option("--trace", is_flag=True, help="Show the timed traffic on standard error.")
-report = click.option("--report", metavar="FILE.html", help="Write a self-contained report.")
+report = click.option("--report", metavar="FILE.html", help="Write the result as an HTML page.")
 
 
 def records(*, required: bool = False) -> Callable[[F], F]:

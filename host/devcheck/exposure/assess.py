@@ -135,6 +135,7 @@ def _decide(check_at: Callable[[Sequence[Emission]], Check], group: Sequence[Lev
         return replace(check, level="configured", verdict=Verdict.INCONCLUSIVE, reason=reason)
     if check.verdict is Verdict.FAIL:
         top = f" of {figure(group[0].radio.ceiling_dbm or 0)} dBm" if check.radio else ""
-        reason = f"At its ceiling{top}, {subject} would fail {check.rule}."
+        miss = "exceed what was certified" if check.rule == CERTIFIED else f"fail {check.rule}"
+        reason = f"At its ceiling{top}, {subject} would {miss}."
         return replace(check, level="ceiling", verdict=Verdict.INCONCLUSIVE, reason=reason)
     return replace(check, level="ceiling")

@@ -66,6 +66,8 @@ def apply(rule: Rule, emissions: Sequence[Emission], exposure: Exposure) -> Chec
         always_on = [e._replace(duty_percent=100.0) for e in emissions]
         if not holds(rule, always_on, exposure):
             notes += ("holds only with duty-cycle credit, which the filing must describe.",)
+    if rule.burst and emissions[0].duty_percent < 100:
+        notes += ("the limit is on each burst, so the duty cycle earns no credit.",)
     room = replace(check.headroom, min_distance_mm=least_distance([(rule, emissions)], exposure))
     return replace(check, notes=notes, headroom=room)
 

@@ -110,8 +110,8 @@ def _reported(
         nominal = assumed if radio.tune_up_db and assumed.conducted_dbm > ceiling.conducted_dbm else None
     elif seen.vouchable:
         gaps.append(
-            f"Nothing proves a maximum power for {radio.name}. If the firmware can never exceed some "
-            "setting, state that as ceiling_dbm in the profile."
+            f"Nothing proves a maximum power for {radio.name}: devcheck cannot see the highest level that the "
+            "firmware can set. If you know it, give it as ceiling_dbm in the profile."
         )
     elif not gaps:
         gaps.append(f"Nothing proves a maximum power for {radio.name}.")

@@ -77,20 +77,24 @@ def conducted_up_to(ceiling_dbm: float, known_dbm: float | None, radio: RadioPro
 
 def ceiling(evidence: RadioEvidence, radio: RadioProfile) -> tuple[float | None, str | None]:
     """The highest possible setting, and a note where the profile's ceiling_dbm bears on it."""
-    own_dbm, vouched_dbm, known_dbm = evidence.ceiling_dbm, radio.ceiling_dbm, evidence.configured_dbm
-    if vouched_dbm is None:
+    own_dbm, stated_dbm, known_dbm = evidence.ceiling_dbm, radio.ceiling_dbm, evidence.configured_dbm
+    if stated_dbm is None:
         if evidence.vouchable and own_dbm is not None and own_dbm != known_dbm:
             return (
                 own_dbm,
-                f"{radio.name}: if you can vouch for a lower maximum, state it as ceiling_dbm in the profile.",
+                f"{radio.name}: if you know that the firmware never sets that much, give its maximum as "
+                "ceiling_dbm in the profile.",
             )
         return own_dbm, None
-    stated = f"{radio.name}: the profile's ceiling_dbm of {figure(vouched_dbm)} dBm"
-    if known_dbm is not None and vouched_dbm < known_dbm:
-        return own_dbm, f"{stated} is void, since {figure(known_dbm)} dBm is configured."
-    if not evidence.vouchable or (own_dbm is not None and own_dbm <= vouched_dbm):
+    stated = f"{radio.name}: the profile's ceiling_dbm of {figure(stated_dbm)} dBm"
+    if known_dbm is not None and stated_dbm < known_dbm:
+        return own_dbm, f"{stated} is ignored, since the firmware sets {figure(known_dbm)} dBm."
+    if not evidence.vouchable or (own_dbm is not None and own_dbm <= stated_dbm):
         return own_dbm, None
-    return vouched_dbm, f"{stated} is the ceiling. It is vouched for, not read from the product."
+    return (
+        stated_dbm,
+        f"{stated} is the ceiling. That is your word; devcheck did not read it from the product.",
+    )
 
 
 def duty(evidence: RadioEvidence, exposure: Exposure) -> tuple[float, str, str | None]:

@@ -63,10 +63,10 @@ def _radio_inputs(radio: Radio, result: Result, profile: Profile) -> Iterator[tu
         return _place(profile, "radio", key, index)
 
     source = line("declared") if seen is None else result.source
-    explained = f"{source}. {'. '.join(radio.origin)}" if radio.origin else source
+    stated = seen is not None and seen.ceiling_dbm != radio.ceiling_dbm
+    explained = ". ".join([source, *(wording.origin(text, stated) for text in radio.origin)])
     yield "setting", wording.dbm(radio.configured_dbm), explained
-    vouched = seen is not None and seen.ceiling_dbm != radio.ceiling_dbm
-    yield "ceiling", wording.dbm(radio.ceiling_dbm), line("ceiling_dbm") if vouched else source
+    yield "ceiling", wording.dbm(radio.ceiling_dbm), line("ceiling_dbm") if stated else source
     if radio.band_mhz is None:
         return
     known = profile.radios[index]

@@ -1,15 +1,15 @@
-"""The result as one screen of 80 columns, with the verdict last."""
+"""The result as one screen of 80 columns, from what decided it and what to do to the verdict again."""
 
 import textwrap
 from collections.abc import Callable
 
-from devcheck.exposure.rules import RULES
 from devcheck.exposure.units import band_text, figure
 from devcheck.outputs import wording
 from devcheck.result import DISCLAIMER, Check, Radio, Result, Verdict
 from devcheck.text import printable
 
 WIDTH = 78  # leaves room for the ASCII forms of signs
+_HEIGHT = 24
 _INDENT = " " * 9
 
 Paint = Callable[[str, Verdict], str]
@@ -27,30 +27,42 @@ def _field(label: str, text: str) -> list[str]:
 
 
 def render(result: Result, paint: Paint) -> str:
-    lines = _heading(result)
+    headline = wording.headline(result)
+    first, *more = wording.why(result) or [wording.verdict_line(result)]
+    lines = wrap(first, f"{headline}: ")
+    lines[0] = paint(headline, result.verdict) + lines[0].removeprefix(headline)
+    lines += [line for reason in more for line in wrap(reason, "! ")]
+    # Where the profile's ceiling_dbm could settle the matter, or was set aside, that is the next step.
+    steps = [r for r in result.remarks if "ceiling_dbm" in r and result.verdict is Verdict.INCONCLUSIVE]
+    lines += [line for step in (*wording.remedies(result), *steps) for line in wrap(step)]
+    lines += ["", *_heading(result)]
     for radio in result.radios:
-        lines += _radio(radio)
+        lines += _radio(radio, _from_profile(radio, result))
     if result.checks:
         lines += ["", *_table(result.checks, paint)]
     advice = filter(None, map(wording.advice, result.checks)) if result else ()
     for note in dict.fromkeys([*result.remarks, *advice, *_check_notes(result)]):
-        lines += wrap(note, "- ")
-    lines.append(DISCLAIMER)
-    # A failed rule's row says it all; every other reason is spelled out.
-    in_table = {c.reason for c in result.checks if c.verdict is Verdict.FAIL and c.rule in RULES}
-    for reason in result.reasons:
-        lines += [] if reason in in_table else wrap(reason, "! ")
-    for remedy in wording.remedies(result):
-        lines += wrap(remedy)
-    return "\n".join([*lines, f"{paint(wording.headline(result), result.verdict)}: {wording.tally(result)}"])
+        lines += [] if note in steps else wrap(note, "- ")
+    last = f"{paint(headline, result.verdict)}: {printable(wording.verdict_line(result))}"
+    lines += [DISCLAIMER, last]
+    if len(lines) == _HEIGHT + 1:  # better no gap than a verdict that has scrolled away
+        lines.remove("")
+    return "\n".join(lines)
+
+
+def _from_profile(radio: Radio, result: Result) -> bool:
+    """Whether the ceiling is the profile's word, and not what was read."""
+    read = (seen for part in result.evidence if part.part == radio.part for seen in part.radios)
+    return any(seen.name == radio.name and seen.ceiling_dbm != radio.ceiling_dbm for seen in read)
 
 
 def _check_notes(result: Result) -> list[str]:
-    """A note that several rules share is said once."""
+    """Those that bear on the verdict. A note that several rules share is said once."""
     rules: dict[str, dict[str, None]] = {}
     for check in result.checks:
         for note in check.notes:
-            if check.required or not note.startswith("interpolated"):
+            near = check.required and (result or abs(check.margin_db or 0) < 1)
+            if near if note.startswith("interpolated") else check.required or result:
                 rules.setdefault(note, {})[check.rule] = None
     return [f"{', '.join(ids)}: {note}" for note, ids in rules.items()]
 
@@ -65,29 +77,35 @@ def _heading(result: Result) -> list[str]:
     return lines
 
 
-def _radio(radio: Radio) -> list[str]:
+def _radio(radio: Radio, from_profile: bool) -> list[str]:
     name = wording.radio_name(radio) + (f", {band_text(radio.band_mhz)}" if radio.band_mhz else "")
-    levels = f"set to {wording.dbm(radio.configured_dbm)}, ceiling {wording.dbm(radio.ceiling_dbm)}"
-    airtime = "" if radio.airtime_percent is None else f"; {wording.airtime(radio)}"
-    lines = _field("Radio", f"{name}: {levels}{airtime}")
+    meaning = "the profile's ceiling_dbm" if from_profile else "the most it can set"
+    levels = (
+        f"set to {wording.dbm(radio.configured_dbm)}, ceiling {wording.dbm(radio.ceiling_dbm)} ({meaning})"
+    )
+    lines = _field("Radio", f"{name}: {levels}")
     for origin in radio.origin:
-        lines += _field("", origin)
+        lines += _field("", wording.origin(origin, from_profile))
+    airtime = "" if radio.airtime_percent is None else f"; {wording.airtime(radio)}"
     if radio.average_mw is None or radio.eirp_mw is None:
-        return lines
-    start = "" if radio.configured_dbm == radio.ceiling_dbm else f"At the {radio.level} level: "
-    duty = f"{figure(radio.duty_percent or 100)} % duty ({radio.duty_basis})"
+        return lines + _field("", airtime.removeprefix("; "))
+    start = "At the ceiling: " if radio.level == "ceiling" else "As set: "
     return [
         *lines,
         *_field(
             "Power",
-            f"{start}{wording.dbm(radio.conducted_dbm)} conducted ({radio.conducted_basis}) "
-            f"+ {figure(radio.tune_up_db or 0)} dB tune-up",
+            f"{start * (radio.configured_dbm != radio.ceiling_dbm)}{wording.dbm(radio.conducted_dbm)} conducted "
+            f"(into the antenna; {radio.conducted_basis}) + {figure(radio.tune_up_db or 0)} dB tune-up",
         ),
-        *_field("", f"× {duty} = {figure(radio.average_mw)} mW"),
         *_field(
             "",
-            f"with {figure(radio.antenna_gain_dbi or 0)} dBi = {wording.dbm(radio.eirp_dbm)} = "
-            f"{figure(radio.eirp_mw)} mW EIRP",
+            f"× {figure(radio.duty_percent or 100)} % duty ({radio.duty_basis}{airtime}) = "
+            f"{figure(radio.average_mw)} mW",
+        ),
+        *_field(
+            "",
+            f"with {figure(radio.antenna_gain_dbi or 0)} dBi of gain = {wording.dbm(radio.eirp_dbm)} = "
+            f"{figure(radio.eirp_mw)} mW EIRP (radiated)",
         ),
     ]
 

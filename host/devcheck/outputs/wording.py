@@ -1,6 +1,7 @@
 """The wording that the outputs share."""
 
 import math
+from dataclasses import replace
 
 from devcheck.evidence import Unit
 from devcheck.exposure.certified import lets_a_rise_through
@@ -10,6 +11,8 @@ from devcheck.exposure.units import figure
 from devcheck.outputs.grounds import in_code
 from devcheck.result import Check, Radio, Result, Verdict
 
+_ALL_HOLD = "every required check holds."
+
 
 def dbm(value: float | None) -> str:
     return "unknown" if value is None else f"{figure(value)} dBm"
@@ -17,6 +20,11 @@ def dbm(value: float | None) -> str:
 
 def airtime(radio: Radio) -> str:
     return f"airtime ≤ {math.ceil((radio.airtime_percent or 100) * 10) / 10:g} %"
+
+
+def origin(text: str, from_profile: bool) -> str:
+    """A source that found no ceiling does not know that the profile gives one."""
+    return text.replace("No ceiling:", "The firmware alone shows no maximum:") if from_profile else text
 
 
 def identity(unit: Unit) -> str:
@@ -43,26 +51,41 @@ def tally(result: Result) -> str:
         return f"{required.count(Verdict.FAIL)} of {len(required)} required checks failed."
     if not result:
         return "nothing is proved, so this is not a pass."
-    return "every required check holds."
+    return _ALL_HOLD
+
+
+def verdict_line(result: Result) -> str:
+    """The grounds, and for a pass what a reader of that line alone must not miss."""
+    grounds = tally(result)
+    if not result:
+        return grounds
+    if not (warnings := cautions(result)):
+        return grounds
+    return "; ".join([grounds.replace(_ALL_HOLD, "required checks hold.").removesuffix("."), *warnings]) + "."
 
 
 def cautions(result: Result) -> list[str]:
-    """What a reader of the verdict's line alone must not miss."""
-    misses: dict[str, None] = {
-        f"{check.rule} {outcome(check)}": None
-        for check in result.checks
-        if not check.required and check.verdict is not Verdict.PASS
-    }
-    found = [f"Advisory: {', '.join(misses)}."] if misses else []
+    found = []
+    for verdict, words in ((Verdict.FAIL, "not met"), (Verdict.INCONCLUSIVE, "undecided")):
+        if rules := dict.fromkeys(c.rule for c in result.checks if not c.required and c.verdict is verdict):
+            found.append(f"advisory {', '.join(rules)} {words}")
     profile = result.profile
     if result and profile and profile.data and any(map(lets_a_rise_through, profile.radios)):
-        found.append("No certified power: a rise would go unnoticed.")
+        found.append("a rise would go unnoticed")
     return found
+
+
+def why(result: Result) -> list[str]:
+    """Why it is not a pass. The line of code comes first, where one decided it."""
+    line = None if result or result.error else in_code(result)
+    return list(dict.fromkeys([*filter(None, [line]), *result.reasons]))
 
 
 def summary(result: Result) -> str:
     """The verdict's grounds in full."""
-    return " ".join(result.reasons or [tally(result), *cautions(result)])
+    if not (reasons := why(result)):
+        return verdict_line(result)
+    return " ".join([*reasons, *(f"Also: {caution}." for caution in cautions(result))])
 
 
 def comparison(check: Check) -> str:
@@ -118,15 +141,53 @@ def remedies(result: Result) -> list[str]:
     if result.verdict not in (Verdict.PASS, Verdict.FAIL):
         return []
     judged = [radio for radio in result.radios if radio.conducted_dbm is not None]
-    lead, join = ("Headroom:", "; ".join) if result else ("Would pass at", either)
-    if any(check.rule == "expect" and check.verdict is Verdict.FAIL for check in result.checks):
+    names = [f" for {radio_name(radio)}" * (len(judged) > 1) for radio in judged]
+    if result:
+        lines = [f"Headroom{name}: {_headroom(result, r)}." for r, name in zip(judged, names, strict=True)]
+        return [*lines[:-1], f"{lines[-1]} Covers only the rules checked."] if lines else []
+    failed = {check.rule for check in result.checks if check.required and check.verdict is Verdict.FAIL}
+    if "expect" in failed:
         return ["Flash the unit with the expected image."]
     lines = [
-        f"{lead} {join(choices)}" + (f" for {radio_name(radio)}." if len(judged) > 1 else ".")
-        for radio in judged
-        if (choices := options(radio.headroom)) and (result or (radio.headroom.power_change_db or -1) < 0)
+        f"Would pass at {either(choices)}{name}."
+        for radio, name in zip(judged, names, strict=True)
+        if (choices := options(radio.headroom)) and (radio.headroom.power_change_db or -1) < 0
     ]
-    return lines or ["No single change of power, duty cycle or distance would pass."]
+    if "block" in failed:
+        return [*lines, "Set the power only through devcheck_clamp, which holds it to that maximum."]
+    lines = lines or ["No single change of power, duty cycle or distance would pass."]
+    return [*lines, _back_to_tested(result)] if "certified" in failed else lines
+
+
+def _back_to_tested(result: Result) -> str:
+    radios = result.profile.radios if result.profile else ()
+    tested = [
+        setting
+        for radio in radios
+        for setting, measured_dbm in radio.measured
+        if radio.certified and measured_dbm == radio.certified.conducted_dbm
+    ]
+    over = any(c.rule == "certified" and (c.margin_db or 0) < 0 for c in result.checks)
+    back = (
+        f"the tested setting of {dbm(max(tested))}"
+        if over and tested and len(radios) == 1
+        else "what was tested"
+    )
+    return f"Go back to {back}, or ask the lab about a new filing."
+
+
+def _headroom(result: Result, radio: Radio) -> str:
+    """With the check that leaves the least, and without a duty cycle or a distance that limits nothing."""
+    room = radio.headroom
+    duty_percent = None if room.max_duty_percent == 100 else room.max_duty_percent
+    texts = options(
+        replace(room, max_duty_percent=duty_percent, min_distance_mm=room.min_distance_mm or None)
+    )
+    own = [c for c in result.checks if c.required and (c.radio, c.part) == (radio.name, radio.part)]
+    tightest = [c.rule for c in own if c.headroom.max_conducted_dbm == room.max_conducted_dbm]
+    return (
+        "; ".join([f"{texts[0]} ({tightest[0] if tightest else 'the sum'})", *texts[1:]]) if texts else "none"
+    )
 
 
 def advice(check: Check) -> str | None:

@@ -85,8 +85,8 @@ def _evidence(block: Block, live: Live | None, raw: bytes, block_bytes: bytes) -
         known_dbm = maximum_dbm if now_dbm is None else max(maximum_dbm, now_dbm)
         if known_dbm > maximum_dbm:
             gaps.append(
-                f"{radio.name} is set to {known_dbm:g} dBm now, which voids its stated maximum of "
-                f"{maximum_dbm:g} dBm. Find the code that sets the power without the clamp."
+                f"{radio.name} is set to {known_dbm:g} dBm now, which is above its stated maximum of "
+                f"{maximum_dbm:g} dBm. Find the code that sets the power without devcheck_clamp."
             )
         origin = "Maximum " + ", ".join(f"{name} {dbm:g} dBm" for name, dbm in radio.modes)
         if live:

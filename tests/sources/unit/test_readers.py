@@ -97,10 +97,10 @@ def test_over_ble(air, bluez, reports, dbm, code):
 @pytest.mark.parametrize(
     ("service", "advertised", "ceiling", "code", "words"),
     [
-        (b"\xfc", -4, "ceiling_dbm = 0", 0, "vouched"),
+        (b"\xfc", -4, "ceiling_dbm = 0", 0, "your word"),
         (b"\xfc", None, "", 4, "ceiling_dbm"),
         (b"\x04", -21, "ceiling_dbm = 0", 1, "disagree"),
-        (None, 0, "ceiling_dbm = -4", 4, "void"),
+        (None, 0, "ceiling_dbm = -4", 4, "is ignored"),
         (b"\xff", None, "ceiling_dbm = 0", 4, "0xFF"),
         (None, 127, "ceiling_dbm = 0", 4, "no transmit level"),
         (b"", 0, "ceiling_dbm = 0", 3, "not one byte"),

@@ -43,7 +43,7 @@ def _etsi(frequency_mhz: float, gain_dbi: float, *, hopping: bool) -> Limit:
     if hopping:
         note = "20 dBm applies because the profile says that the radio was assessed as frequency hopping."
         return Limit(frequency_mhz, tables.EN300328_MW, eirp(gain_dbi), "output power", "20 dBm", (note,))
-    note = "a radio that the lab assessed as frequency hopping may have 20 dBm: see frequency_hopping."
+    note = "a radio that the lab assessed as frequency hopping may have 20 dBm: set frequency_hopping."
     working = "10 dBm per MHz, all of the power being in 1 MHz"
     return Limit(frequency_mhz, tables.EN300328_MW_PER_MHZ, eirp(gain_dbi), "power density", working, (note,))
 
