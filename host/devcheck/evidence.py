@@ -79,6 +79,7 @@ class Evidence:
     fingerprint: str | None = None  # of a part of an image that gave only a gap; a profile can name it
     requests: int | None = None
     hashes: tuple[tuple[str, str], ...] = ()  # file name and SHA-256
+    other_radios: tuple[tuple[str, str], ...] = ()  # built in but not read: the kind, and its entry in `gaps`
 
 
 def looks_like_ghz(frequency_mhz: float) -> bool:

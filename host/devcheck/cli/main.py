@@ -19,6 +19,7 @@ from devcheck.version import __version__
 
 _COMMANDS = (
     "assess",
+    "compare",
     "generate",
     "init",
     "line",

@@ -1,7 +1,7 @@
 """The verdict's grounds as a line of the firmware's source, where its code was read."""
 
 from devcheck.evidence import CodeEvidence
-from devcheck.exposure.units import figure
+from devcheck.exposure.units import figure, floored
 from devcheck.result import Radio, Result, Verdict
 
 
@@ -35,4 +35,4 @@ def _sentence(result: Result, radio: Radio, code: CodeEvidence, own_ceiling_dbm:
     if limit_dbm is None or conducted_dbm is None or limit_dbm >= conducted_dbm:
         return None
     gives = "" if conducted_dbm == radio.configured_dbm else f", which gives {figure(conducted_dbm)} dBm"
-    return f"{code.set_by}{gives}; the limit is {figure(limit_dbm * 100 // 1 / 100, 2)} dBm."
+    return f"{code.set_by}{gives}; the limit is {floored(limit_dbm, 2)} dBm."

@@ -43,7 +43,8 @@ class Linked(NamedTuple):
                 block, notes=(*notes, *(f"The code was not read: {g}" for g in self.finding.gaps[:1]))
             )
         if len(block.radios) == 1:
-            self.finding.match_other_radios(list(profile.radios), profile, gaps, notes)
+            others = self.finding.match_other_radios(list(profile.radios), profile, gaps, notes)
+            block = replace(block, other_radios=others)
         shown = CodeEvidence(calls=code.calls, above_block=self.above_block)
         checked = replace(radio, origin=(*radio.origin, *code.calls), code=shown)
         if self.above_block:

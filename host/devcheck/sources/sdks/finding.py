@@ -91,7 +91,7 @@ class Finding:
                 "build.reviewed in the profile."
             )
         provable = not gaps
-        self.match_other_radios(list(profile.radios), profile, gaps, notes)
+        others = self.match_other_radios(list(profile.radios), profile, gaps, notes)
         radio = RadioEvidence(
             "ble",
             level_dbm,
@@ -101,12 +101,13 @@ class Finding:
             origin=(*self.origin, *filter(None, [self.ceiling_origin])),
             code=self.code,
         )
-        return Evidence(Unit(), (radio,), gaps=tuple(gaps), notes=tuple(notes))
+        return Evidence(Unit(), (radio,), gaps=tuple(gaps), notes=tuple(notes), other_radios=others)
 
     def match_other_radios(
         self, unmatched: list[RadioProfile], profile: Profile, gaps: list[str], notes: list[str]
-    ) -> None:
+    ) -> tuple[tuple[str, str], ...]:
         """Each needs a declared radio of its own. Those with the narrowest band choose first."""
+        undeclared = []
         by_width = sorted(self.other_radios, key=lambda family: family.band_mhz[1] - family.band_mhz[0])
         for family in by_width:
             other = self.other_radios[family]
@@ -121,6 +122,8 @@ class Finding:
                     f'{found} ({_listed(signs, 3)}). Give it a [[radio]] with its band and a "declared" '
                     f"power{least}. If it never transmits, list what is named here in build.reviewed."
                 )
+                undeclared.append((family.name, gaps[-1]))
+        return tuple(undeclared)
 
 
 def _declared_as(family: Family, other: OtherRadio, radios: list[RadioProfile]) -> RadioProfile | None:

@@ -1,0 +1,37 @@
+"""devcheck compare"""
+
+import click
+
+from devcheck.cli import console, options
+from devcheck.exposure.compare import compare as compare_evidence
+from devcheck.outputs import comparison
+from devcheck.result import EXIT_CODES
+
+_EPILOG = """\b
+Examples:
+  devcheck compare v1.2/firmware.elf v1.3/firmware.elf
+  devcheck compare certified.hex build/
+
+\b
+Exit status: 0 nothing rose, 1 something rose or a radio or PHY was added,
+4 that cannot be shown, 2 and 3 an input was not read."""
+
+
+@click.command(epilog=_EPILOG)
+@click.argument("old")
+@click.argument("new")
+@options.as_json
+def compare(old: str, new: str, as_json: bool) -> int:
+    """Show whether a release changed the radio.
+
+    OLD and NEW are each whatever --image or --build takes. No profile is needed.
+    """
+    from devcheck.sources.release import read_release
+
+    sides = [comparison.Side(path, read_release(path)) for path in (old, new)]
+    found = compare_evidence(sides[0].evidence, sides[1].evidence)
+    if as_json:
+        console.out_json(comparison.document(found, *sides))
+    else:
+        console.out(comparison.render(found, sides[0], sides[1], console.paint))
+    return EXIT_CODES[found.verdict]
