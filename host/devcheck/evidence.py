@@ -49,6 +49,7 @@ class CodeEvidence:
     open_at: str | None = None  # why the ceiling is above the known level, and what to do; whole sentences
     calls: tuple[str, ...] = ()  # the places that set the power, the highest first
     above_block: str | None = None  # how the code exceeds the maximum in its own block; a whole sentence
+    levels_dbm: tuple[float, ...] = ()  # the most that each place sets, where that is known
 
 
 @dataclass(frozen=True)

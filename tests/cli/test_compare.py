@@ -1,6 +1,7 @@
 """devcheck compare: 0 only with a proof that nothing rose, 1 for a rise, 4 otherwise."""
 
 import struct
+import subprocess
 import tarfile
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 from test_builds import DYNAMIC, PLUS_4, ZERO, esp, zephyr
 
 from reference import LINK, block, duty, field, mode, radio
-from support import run, run_json
+from support import need, run, run_json
 
 
 def link(phys=0b011, payload=251):
@@ -83,6 +84,52 @@ def test_the_verdict(old, new, code, reason):
     assert (document["exit"], bool(document["reasons"])) == (code, code != 0), document["reasons"]
     assert reason in " ".join(document["reasons"])
     assert ("new filing" in " ".join(document["notes"])) == (code != 0)
+
+
+NRF5 = """__attribute__((naked)) static int sd_ble_gap_adv_start(int set) {{ __asm__("svc 0x73; bx lr"); }}
+__attribute__((naked)) static int sd_ble_gap_tx_power_set(char role, short handle, signed char dbm) {{
+    __asm__("svc 0x77; bx lr"); }}
+#define IN (*(volatile signed char *)0x50000000)
+int main(void) {{ int x = IN; sd_ble_gap_adv_start(0); {} }}
+"""
+
+
+def firmware(*levels):
+    Path("main.c").write_text(NRF5.format("".join(f"sd_ble_gap_tx_power_set(1, 0, {x});" for x in levels)))
+    flags = "-g -Os -w -mthumb -mcpu=cortex-m4 -nostdlib -e main main.c -o app.elf"
+    subprocess.run([need("arm-none-eabi-gcc", "gcc-arm-none-eabi"), *flags.split()], check=True)
+    return Path("app.elf").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "code"),
+    [
+        ([], [], 0),
+        ([4], [4], 0),
+        ([4], [], 0),
+        ([], [-8], 0),
+        ([0, 4], [0], 0),
+        ([], [4], 1),
+        ([-8], [-4], 1),  # both are below the default of 0 dBm
+        ([0, 4], [4, 4], 1),
+        ([-8], [], 4),
+        ([0], ["x"], 4),
+        (["x"], ["x"], 4),
+        (["x"], [], 0),
+        (["x < 0 ? x : 0"], ["x < 4 ? x : 4"], 1),
+    ],
+)
+def test_linked_firmware(old, new, code):
+    document = compare(firmware(*old), firmware(*new))
+    assert document["exit"] == code, document["reasons"]
+
+
+def test_call_sites_are_side_by_side():
+    assert compare(firmware(0), firmware(4))["new"]["radios"][0]["calls"] == ["main.c:5 main() sets 4 dBm"]
+    assert (
+        "Call sites  main.c:5 main() sets 0 dBm  main.c:5 main() sets 4 dBm"
+        in run("compare", "old", "new").stdout
+    )
 
 
 def test_the_screen_is_side_by_side_and_text_stays_text():

@@ -183,6 +183,9 @@ def _rows(old: Seen, new: Seen) -> Iterator[Row]:
             yield row._replace(reason=None) if level.reason else row
     ceiling = _ceiling(old.radio, new.radio)
     yield ceiling._replace(reason=None) if level.reason else ceiling
+    if old.radio.code and new.radio.code and (old.radio.code.levels_dbm or new.radio.code.levels_dbm):
+        calls = _calls(old.radio, old.radio.code.levels_dbm, new.radio.code.levels_dbm)
+        yield calls._replace(reason=None) if level.reason or ceiling.change is Change.ROSE else calls
     yield _duty(old, new)
     yield _band(old.band_mhz, new.band_mhz)
     yield _phys(old.radio, new.radio)
@@ -207,6 +210,27 @@ def _ceiling(old: RadioEvidence, new: RadioEvidence) -> Row:
     else:
         step = " Give the linked ELF files, so that the code can be read." * (most_dbm != new.configured_dbm)
     return row._replace(change=Change.UNKNOWN, reason=f"{most}, and {known}.{step}")
+
+
+def _calls(radio: RadioEvidence, old: Sequence[float], new: Sequence[float]) -> Row:
+    """Code that sets less than the default hides behind it: going from -8 to -4 dBm changes no highest level."""
+    old, new = sorted(old), sorted(new)
+    texts = (", ".join(map(figure, side)) + " dBm" if side else "nothing" for side in (old, new))
+    lower = bool(new) and any(pick(new) < pick(old or [radio.configured_dbm or 0]) for pick in (min, max))
+    row = Row("Code sets", next(texts), next(texts), Change.LOWER if lower else Change.SAME)
+    # Lines move from release to release, so calls are matched by the order of their levels.
+    matched = zip(old, new, strict=True) if len(old) == len(new) else zip(old[-1:], new[-1:], strict=False)
+    if rise := next(((before, after) for before, after in matched if after > before), None):
+        return row._replace(
+            change=Change.ROSE, reason=f"a call rose from {_dbm(rise[0])} to {_dbm(rise[1])}."
+        )
+    if new and radio.configured_dbm is not None and new[-1] > max([radio.configured_dbm, *old]):
+        return row._replace(change=Change.ADDED)  # the rows above give the reason
+    for dbm in (dbm for dbm in old if radio.ceiling_dbm is None or dbm < radio.ceiling_dbm):
+        if sum(level <= dbm for level in new) < sum(level <= dbm for level in old):
+            reason = f"a call that held the power to {_dbm(dbm)} is gone, so it may now be higher there."
+            return row._replace(change=Change.UNKNOWN, reason=reason)
+    return row
 
 
 def _duty(old: Seen, new: Seen) -> Row:

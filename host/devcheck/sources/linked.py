@@ -45,7 +45,7 @@ class Linked(NamedTuple):
         if len(block.radios) == 1:
             others = self.finding.match_other_radios(list(profile.radios), profile, gaps, notes)
             block = replace(block, other_radios=others)
-        shown = CodeEvidence(calls=code.calls, above_block=self.above_block)
+        shown = CodeEvidence(calls=code.calls, above_block=self.above_block, levels_dbm=code.levels_dbm)
         checked = replace(radio, origin=(*radio.origin, *code.calls), code=shown)
         if self.above_block:
             checked = replace(

@@ -27,7 +27,8 @@ def conclude(scan: Scan, finding: Finding) -> None:
         finding.level_dbm = setter.known_dbm[-1]
         set_by = f"{_place(scan, setter)}sets {figure(finding.level_dbm)} dBm"
     limited_by, open_at = _ceiling(scan, sites, finding)
-    finding.code = CodeEvidence(set_by, limited_by, open_at, tuple(shown))
+    levels_dbm = tuple(site.most_dbm for site in sites if site.most_dbm is not None)
+    finding.code = CodeEvidence(set_by, limited_by, open_at, tuple(shown), levels_dbm=levels_dbm)
 
 
 def _ceiling(scan: Scan, sites: list[Site], finding: Finding) -> tuple[str | None, str | None]:
