@@ -1,6 +1,6 @@
 """Coverage-guided fuzzing of every parser: make fuzz [ARGS="SECONDS [TARGET...]"]. Findings go to .cache/fuzz.
 
-Only devcheck's own errors may come out, each input must end within 10 s and 1 GiB, and no pass may rest on
+Only devcheck's own errors may come out, each input must end within 10 s (60 s for code) and 1 GiB, and no pass may rest on
 bytes whose checksums are wrong. That last is verified here with zlib, not with the code under test.
 """
 
@@ -8,8 +8,10 @@ import contextlib
 import json
 import subprocess
 import sys
+import tempfile
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import atheris
@@ -21,6 +23,7 @@ with atheris.instrument_imports(include=["devcheck"]):
     from devcheck.outputs import html, junit, terminal
     from devcheck.profile.load import parse_profile
     from devcheck.profile.reader import BinaryReader, ConsoleReader
+    from devcheck.sources import linked as _  # noqa: F401
     from devcheck.sources.images.read import image_evidence
     from devcheck.sources.sdks.catalog import recognise
     from devcheck.sources.unit import console
@@ -29,6 +32,9 @@ with atheris.instrument_imports(include=["devcheck"]):
     from devcheck.wire.framing import ReplyScanner
     from devcheck.wire.report import report_evidence
 
+import test_linked as sdks
+from compilers import CPUS, link
+from random_programs import LIBRARY, Writer
 from test_assessment import second
 from test_builds import LEVELS
 from test_readers import BINARY, CONSOLE, record, shell
@@ -38,6 +44,7 @@ from images import intel_hex, uf2
 from support import PIAVITA
 
 CHECKER = Checker(load_profile("piavita"))
+ANY_PRODUCT = Checker(replace(CHECKER.profile, implicit=False))
 UNIT = report_evidence(reference.report())
 RESIDUE = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC
 
@@ -71,6 +78,32 @@ def image(data: bytes) -> None:
     parts = image_evidence(data, "image")
     if rendered(CHECKER.result("", parts)):
         assert all(zlib.crc32(part.block) == RESIDUE for part in parts)
+
+
+def linked(data: bytes) -> None:
+    """The seeds are small programs for each SDK and processor, so most changes hit headers, symbols and code."""
+    parts = image_evidence(data, "image", ANY_PRODUCT.profile)
+    if rendered(ANY_PRODUCT.result("", parts)):
+        assert all(radio.ceiling_dbm < 1 for part in parts for radio in part.radios)
+
+
+def programs() -> Iterator[bytes]:
+    def made(path: str) -> bytes:
+        return Path(path).read_bytes()
+
+    small = "-Os -Wl,-n"  # without the padding between segments
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        found = [made(link(source, options=small)) for source, *_ in sdks.NRF5.values()]
+        found += [made(sdks.cube(body, options=small)) for body, _ in sdks.STM32.values()]
+        found += [made(sdks.gecko(levels, body, small)) for levels, body, _ in sdks.EFR32.values()]
+        for settings, body, _ in sdks.ZEPHYR.values():
+            sdks.zephyr_build(sdks.ZERO + settings, body, small)
+            found.append(made("build/zephyr/zephyr.elf"))
+        for cpu in CPUS:
+            source = Writer(1).program().replace("set_power", "aci_hal_set_tx_power_level")
+            library = LIBRARY.replace("set_power", "aci_hal_set_tx_power_level")
+            found.append(made(link(source, library, cpu=cpu, options=f"{small} -g0")))
+    yield from found
 
 
 def build(data: bytes) -> None:
@@ -116,6 +149,7 @@ TARGETS: dict[Callable[[bytes], None], Iterable[bytes]] = {
         elf(),
         b"S1050000AABB95\nS9030000FC\n",
     ],
+    linked: programs(),
     build: [text.encode() for text, *_ in LEVELS.values()],
     profile: [(PIAVITA + tail).encode() for tail in ("", CONSOLE, BINARY, second(0))],
 }
@@ -134,7 +168,7 @@ def fuzz(name: str, seconds: str) -> None:
 
     limits = [
         f"-max_total_time={seconds}",
-        "-timeout=10",
+        f"-timeout={60 if target is linked else 10}",
         "-rss_limit_mb=1024",
         "-max_len=8192",
         "-verbosity=0",

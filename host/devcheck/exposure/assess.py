@@ -29,9 +29,10 @@ def assess(evidence: Evidence, profile: Profile, *, exact_names: bool = False) -
         gaps.append(mismatch)
     else:
         levels = pair_radios(evidence, profile, gaps, remarks)
-    found = [*_broken_blocks(evidence), *_run_checks(levels, profile)]
+    found = _run_checks(levels, profile)
     failed = any(check.required and check.verdict is Verdict.FAIL for check in found)
     radios = radio_figures(levels, "configured" if failed else "ceiling", profile)
+    found = [*_broken_blocks(evidence), *found]
     judged = {radio.name for radio in radios}
     radios += [unjudged(radio) for radio in evidence.radios if radio.name not in judged]
     if not gaps and not any(check.required and check.rule != CERTIFIED for check in found):

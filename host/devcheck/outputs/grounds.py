@@ -15,7 +15,7 @@ def in_code(result: Result) -> str | None:
             sentences.append(_sentence(result, radio, seen.code, seen.ceiling_dbm))
         elif seen and result:
             return None
-    if result and len(sentences) > 1:
+    if result and len(set(sentences)) > 1:
         return None
     return next(filter(None, sentences), None)
 

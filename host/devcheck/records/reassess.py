@@ -9,7 +9,7 @@ from devcheck.evidence import Evidence
 from devcheck.profile.model import Profile
 from devcheck.records.judging import Judge, stored_judges, worst
 from devcheck.records.record import VERDICTS, Record, escaped, is_attempt
-from devcheck.records.replay import Replay, UndecodableError, expect_checks, is_of_files
+from devcheck.records.replay import Replay, UndecodableError, checks_of_files, is_of_files
 from devcheck.records.selection import Selection
 
 
@@ -72,7 +72,7 @@ def _judged(record: Record, judge: Judge) -> tuple[str | None, tuple[str, ...]]:
         replay = _without_old_credit(replay, record, then, judge.profile)
     now = judge.judge(replay.parts)
     verdicts, reasons = [now.verdict], _shared(tuple(now.reasons))
-    for check in expect_checks(record):
+    for check in checks_of_files(record):
         verdicts.append(check["verdict"])
         reasons += (check["reason"],) if check["reason"] else ()
     if now.verdict == "pass" and record["verdict"] != "pass" and _doubt_stands(record, replay, then):

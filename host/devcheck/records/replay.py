@@ -33,6 +33,11 @@ def expect_checks(record: Record) -> list[dict[str, Any]]:
     return [check for check in record["checks"] if check["rule"] == "expect"]
 
 
+def checks_of_files(record: Record) -> list[dict[str, Any]]:
+    """Those that rest on a file which is not stored: the image of --expect, or the code beside a block."""
+    return [check for check in record["checks"] if check["rule"] in ("expect", "block")]
+
+
 def is_of_files(record: Record) -> bool:
     """Whether an image or a build was checked, and not a unit."""
     return record["unit"]["serial"] is None and bool(record["hashes"]) and not expect_checks(record)
@@ -93,7 +98,7 @@ class Decoder:
 
     def _files(self, record: Record, raw: bytes) -> Replay:
         names = list(dict.fromkeys(r["part"] for r in record["radios"] if r["conducted_dbm"] is not None))
-        if raw.startswith(MAGIC):
+        if raw.startswith(MAGIC) and not checks_of_files(record):
             if intact_block(raw) != raw:
                 return self._report(raw)
             block = block_evidence(raw)

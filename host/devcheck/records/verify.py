@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from devcheck.records import profile_copy
 from devcheck.records.judging import Judge, Judged, stored_judges, worst
 from devcheck.records.record import IDENTITY, Record, is_attempt
-from devcheck.records.replay import Replay, UndecodableError, expect_checks, is_of_files
+from devcheck.records.replay import Replay, UndecodableError, checks_of_files, expect_checks, is_of_files
 from devcheck.records.write import RULES_REVISION
 
 AGREES, DISAGREES, CORRECTED, NOT_RECOMPUTED = "agree", "disagree", "corrected", "not_recomputed"
@@ -116,7 +116,7 @@ def _compare(record: Record, judge: Judge) -> Finding:
             problems.append("its checks are missing")
         return Finding(DISAGREES if problems else AGREES, tuple(problems))
     judged, missing = judge.judge(replay.parts), replay.not_stored
-    verdict = worst(judged.verdict, *(check["verdict"] for check in expect_checks(record)))
+    verdict = worst(judged.verdict, *(check["verdict"] for check in checks_of_files(record)))
     if expect_checks(record):
         missing = missing or "the image of --expect is not stored"
     elif record["hashes"] and not is_of_files(record):
@@ -154,7 +154,7 @@ def _identity(record: Record, replay: Replay) -> Iterator[str]:
 def _figures(record: Record, judged: Judged, replay: Replay) -> Iterator[str]:
     of_files = is_of_files(record)
     for kind, computed in (("radios", judged.radios), ("checks", judged.checks)):
-        stored = [item for item in record[kind] if item.get("rule") != "expect"]
+        stored = [item for item in record[kind] if item.get("rule") not in ("expect", "block")]
         if list(map(_FIGURES_OF[kind], stored)) == list(map(_FIGURES_OF[kind], computed)):
             continue
         keys = _FIGURES[kind]

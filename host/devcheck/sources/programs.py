@@ -65,8 +65,8 @@ def with_code(
     for path, data in _distinct(paths if file.sdk.code and file.generated else ()).items():
         name = path.relative_to(folder).as_posix()
         try:
-            blocks = [part for part in image_evidence(data, str(path)) if part.block]
-            linked = read_elf(data, name, blocks, path=str(path), build=build)
+            parts = image_evidence(data, str(path)) if is_for_a_microcontroller(data) else []
+            linked = read_elf(data, name, [part for part in parts if part.block], path=str(path), build=build)
         except UnreadableError as error:
             unread.append(f"{path} {error}, so its code cannot be read.")
             continue

@@ -61,8 +61,9 @@ class Graph:
                 code = self._elf.read(at, 4)
                 padding = next((len(p) for p in self._elf.cpu.padding if code.startswith(p)), 0)
                 if at not in self._ends and not padding:
-                    found.append(at)
+                    known = len(self.steps)
                     self.explore(at)
+                    found += [] if _is_dead(list(self.steps.values())[known:], self.function) else [at]
                 at = self._ends.get(at, at + padding)
         return found
 
@@ -190,3 +191,10 @@ class Graph:
                 if waiting:
                     tangled.add((end, head))
         return order[1:], tangled
+
+
+def _is_dead(piece: list[Step], function: Function) -> bool:
+    """Without optimisation, GCC ends a naked function with a few moves after its last jump."""
+    return piece[-1].following == (function.end, 0) and all(
+        operation.name == "copy" for step in piece for operation in step.operations
+    )

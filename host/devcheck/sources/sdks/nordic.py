@@ -43,7 +43,7 @@ def scale(most_dbm: float | None = None) -> Scale:
         level = max(min(value, most_dbm or value), _STEPS_FLOOR_DBM)
         return (level, level) if value <= _PLAUSIBLE_DBM else None
 
-    return Scale(1, True, dbm, "if (dbm > 0) dbm = 0;")
+    return Scale(1, True, dbm, "if (dbm < -40 || dbm > 0) dbm = 0;")
 
 
 def power_register(scan: Scan, chip: str, stack: str, helpers: str) -> None:

@@ -17,7 +17,11 @@ class Named(NamedTuple):
         """The name in one spelling for all kinds, such as SEMTECH_SX1262."""
         name = re.sub(r"^(SB_)?CONFIG_|^MYNEWT_VAL_", "", self.name)
         name = re.sub(r"^DT_HAS_(\w+)_ENABLED$", r"\1", name)
-        return re.sub(r"[^A-Z0-9]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).upper()).strip("_")
+        return re.sub(
+            r"[^A-Z0-9]+",
+            "_",
+            re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z0-9])(?=[A-Z][a-z]{2})", "_", name).upper(),
+        ).strip("_")
 
     @property
     def is_zero(self) -> bool:

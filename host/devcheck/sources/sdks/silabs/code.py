@@ -54,7 +54,9 @@ def read(scan: Scan, file: TextFile | None, _others: Sequence[TextFile]) -> Find
         return (level, level) if tenths <= _MOST_TENTHS else None
 
     for name, index in _SETTERS.items():
-        scan.power_call(PowerCall(name, index, Scale(2, True, dbm, "if (max_power > 0) max_power = 0;")))
+        scan.power_call(
+            PowerCall(name, index, Scale(2, True, dbm, "if (tenths < -300 || tenths > 0) tenths = 0;"))
+        )
     for way in _WAYS:
         scan.way(way)
     # The SDK links an empty one where the amplifier is turned off.

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from devcheck.sources.settings.kconfig import Kconfig
 
 _TWO_CORES = ("nrf53", "nrf54h", "nrf92")
-_RADIO_CORE = r"SOC_\w+_CPU(NET|RAD)(_\w+)?"
+_RADIO_CORE = (
+    r"SOC_\w+_CPU(NET|RAD)(?!_(MGMT|ENABLE))(_\w+)?"  # the application core has those two, to start it
+)
 # Zephyr's build options, which it writes after every subsystem.
 _LAST = r"KERNEL_(BIN_NAME|ENTRY)|LINKER_(ORPHAN_SECTION|SORT_BY)_\w+|OUTPUT_STAT|WARN_DEPRECATED|ENFORCE_ZEPHYR_STDINT"
 
