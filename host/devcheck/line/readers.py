@@ -82,15 +82,17 @@ class SerialReader:
         self._name, self._device, self._station = name, port or name, station
         self._ask = over_serial(station.checker.profile)
         self._port: SerialPort | None = None
-        self._sent, self._retorts = b"", 0
+        self._sent, self._retorts, self._is_new = b"", 0, True
 
     def read(self, read: Read, post: Post) -> Answered | ReadFailed:
         name, station = self._name, self._station
         asked, attempt = time.monotonic(), station.attempt(name)
+        is_first, self._is_new = self._is_new, False
         try:
             if self._port is None:
                 self._port = SerialPort(self._device, station.link, attempt)
-                post(Stirred(time.monotonic(), name, opened=True))
+                if not is_first:  # only then can the port be news
+                    post(Stirred(time.monotonic(), name, opened=True))
         except Exception as problem:
             return ReadFailed(time.monotonic(), name, station.failure(name, problem, attempt), asked)
         listener = _Listener(self._port, read, attempt, post, self._sent)
