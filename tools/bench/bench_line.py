@@ -38,16 +38,16 @@ def long_shift() -> None:
         with process(
             command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
         ) as child:
-            for count in (1000, 9000):
+            for count in (10_000, 10_000):  # the caches, which are all bounded, fill during the first
                 assert sum(b"PASS" in line for line in itertools.islice(child.stdout, count)) == count
                 pages = int(Path(f"/proc/{child.pid}/statm").read_text().split()[1])
                 # The least of several looks, since a record that is being written holds descriptors too.
                 descriptors = min(len(os.listdir(f"/proc/{child.pid}/fd")) for _ in range(500))
                 samples.append((time.perf_counter(), pages * os.sysconf("SC_PAGE_SIZE") / 2**20, descriptors))
     (start, mib_before, open_before), (end, mib_after, open_after) = samples
-    report("Time per unit on a line", f"{(end - start) / 9:.2f} ms", (end - start) / 9 <= 2)
+    report("Time per unit on a line", f"{(end - start) / 10:.2f} ms", (end - start) / 10 <= 2)
     report(
-        "From unit 1,000 to 10,000",
+        "From unit 10,000 to 20,000",
         f"{mib_before:.1f} to {mib_after:.1f} MiB, {open_before} to {open_after} descriptors",
         mib_after - mib_before < 1 and open_after <= open_before,
     )
