@@ -38,6 +38,10 @@ def test_the_reference_report_s_figures_come_back():
     assert written()["rules"]["advisory"] == ["fcc-1.1307", "ised-rss102-6"]
 
 
+def test_a_setting_far_from_its_measurement_is_queried():
+    assert "level code" in " ".join(run("init", *REPORT, "--conducted", -6).stdout.split())
+
+
 def test_figures_that_fail_are_written_and_shown_to_fail():
     done = run("init", *REPORT, "--conducted", 4, "--distance", 5)
     assert (done.returncode, "\nFAIL" in done.stdout, "would not pass" in done.stdout) == (0, True, True)

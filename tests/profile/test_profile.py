@@ -134,6 +134,7 @@ def test_a_code_page_is_not_guessed_where_it_matters(model, encoding):
         ("distance_mm = 5", 'distance_mm = "nan"', "not one number"),
         ("distance_mm = 5", 'distance_mm = "1e999"', "out of range"),
         ("distance_mm = 5", "distance_mm = 5, 10", "line 10"),
+        ('"body"', '"body', "line 11"),
         ("distance_mm = 5", "distance_mm: 5", "not a colon"),
         ("distance_mm = 5", "distance_mm = 5\nDistance_mm = 50", "repeats distance_mm"),
         ('"ised-rss102-5"', '"rss102-5"', "Did you mean ised-rss102-5"),

@@ -14,7 +14,7 @@ from devcheck.profile.load import DEFAULT_FILE
 from devcheck.result import Result
 from devcheck.text import printable
 
-_FILES = {"junit": ("junit", "JUnit file"), "report": ("html", "report")}  # option: module and name
+_FILES = {"junit": ("junit", "JUnit file"), "report": ("html", "HTML page")}  # option: module and name
 
 
 class Delivery(NamedTuple):

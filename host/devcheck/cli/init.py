@@ -20,6 +20,7 @@ from devcheck.profile.model import Profile
 from devcheck.profile.write import Figures, profile_text, template
 
 CONFIG_FILE = "radio.toml"
+_USUAL_DIFFERENCE_DB = 3
 
 _EPILOG = """\b
 Example:
@@ -108,6 +109,11 @@ def _show_verdict(wrote: str, figures: Figures, profile: Profile) -> None:
     result = Checker(replace(profile, reader=None)).result("your figures", [tested])
     _say(f"{wrote} Compare this result with the lab report:")
     console.out(f"\n{terminal.render(result, console.paint)}\n")
+    if abs((figures.conducted_dbm or 0) - setting_dbm) > _USUAL_DIFFERENCE_DB:
+        _say(
+            "The measured power is far from the setting. Unless the board has an amplifier or a large loss, "
+            "check that the setting is in dBm and not a level code, and that the power is not EIRP."
+        )
     if result:
         _say(f"From now on, firmware that sets more than {figure(setting_dbm)} dBm fails.")
     else:

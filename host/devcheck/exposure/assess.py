@@ -71,7 +71,10 @@ def _mismatch(unit: Unit, profile: Profile) -> str | None:
     """Another product must not be judged, either way, with this one's antenna and distance."""
     step = "Give its own profile with --profile; 'devcheck init' writes one."
     if profile.implicit and not (unit.model and unit.hardware):
-        return f"The source does not name its model and hardware revision. {step}"
+        return (
+            "No profile was found, and the built-in one is only for a product that names itself as that model "
+            "and revision. Run 'devcheck init' to write yours, or give it with --profile."
+        )
     if profile.model and unit.model is not None and unit.model != profile.model:
         return f'The unit is a "{unit.model}", but the profile is for the "{profile.model}". {step}'
     if profile.hardware and unit.hardware is not None and unit.hardware not in profile.hardware:

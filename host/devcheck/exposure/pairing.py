@@ -69,7 +69,7 @@ def pair_radios(evidence: Evidence, profile: Profile, gaps: list[str], remarks: 
         if seen is not None:
             if radio.declared:
                 gaps.append(
-                    f'The source reports "{radio.name}", which the profile declares. Remove "declared".'
+                    f'The radio "{radio.name}" was read, but the profile declares it. Remove "declared".'
                 )
             if paired := _reported(seen, radio, profile.exposure, gaps, remarks):
                 levels.append(paired)
@@ -82,7 +82,7 @@ def pair_radios(evidence: Evidence, profile: Profile, gaps: list[str], remarks: 
             levels.append(Levels(Radio(radio.name, dbm, dbm), emission, emission))
         elif evidence.radios or not evidence.gaps:
             gaps.append(
-                f'The profile has a radio "{radio.name}" that the source does not report. '
+                f'The profile has a radio "{radio.name}" that was not found in what was read. '
                 'Correct its name, or give it a "declared" power.'
             )
     gaps += [f'The profile lacks the radio "{name}". Add a [[radio]] table for it.' for name in reported]
@@ -94,7 +94,7 @@ def _reported(
 ) -> Levels | None:
     band_mhz = seen.band_mhz or radio.band_mhz
     if band_mhz is None:
-        gaps.append(f"The source gives no band for {radio.name}. Add band_mhz to the profile.")
+        gaps.append(f"The band of {radio.name} is not known. Add band_mhz to the profile.")
         return None
     ceiling_dbm, ceiling_note = power.ceiling(seen, radio)
     duty_percent, duty_basis, duty_note = power.duty(seen, exposure)

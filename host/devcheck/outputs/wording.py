@@ -27,6 +27,11 @@ def origin(text: str, from_profile: bool) -> str:
     return text.replace("No ceiling:", "The firmware alone shows no maximum:") if from_profile else text
 
 
+def sentence(text: str) -> str:
+    """With a capital, unless it starts with the name of a file or a radio."""
+    return text[0].upper() + text[1:] if text.startswith(("every ", "required ", "no ", "the ")) else text
+
+
 def identity(unit: Unit) -> str:
     labelled = (
         ("", unit.serial),

@@ -22,6 +22,7 @@ _BARE_VALUE = re.compile(rf"(?m)(?<==)({_WORDS}(?:(?<=\d),\d{_WORDS})?)(?=$|[,}}
 _BARE_LIST = re.compile(r"""(=[ \t]*\[)([^\n=\[\]{}"'\\]{1,500})(?=\])""")
 _NUMBER = re.compile(r"([-+]?) ?((?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[-+]?[0-9]{1,3})?) *([a-z%]*)")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
+_MOST_TYPED, _LONGEST_TYPED_LINE = 65_536, 2000  # characters; the search is quadratic in text never closed
 
 
 def plain(text: str) -> str:
@@ -39,6 +40,8 @@ def mended(text: str) -> str:
 
     Lines keep their numbers. Whether a value makes sense is for its reader to say.
     """
+    if len(text) > _MOST_TYPED or max(map(len, text.split("\n"))) > _LONGEST_TYPED_LINE:
+        return text
     parts = _TEXT_OR_COMMENT.split(re.sub(r"(?m)^ *```\w* *$", "", text))
     parts[::2] = map(_mended_syntax, parts[::2])
     parts[1::2] = map(_straight_quotes, parts[1::2])

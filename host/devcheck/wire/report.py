@@ -30,7 +30,7 @@ def _split(data: bytes) -> tuple[bytes, int, bytes]:
     block = intact_block(data)
     live = data[len(block) :]
     if len(data) > MAX_REPORT_BYTES or len(live) < _LIVE_HEADER_BYTES + CRC_BYTES:
-        raise DamagedError("the report has the wrong length")
+        raise DamagedError("the reply has the wrong length")
     header = _LIVE_HEADER.parse(live)
     if header.size != len(live):
         raise DamagedError(f"the live part has {len(live)} bytes, not the {header.size} it declares")

@@ -36,7 +36,7 @@ class RecordFormat:
         if not data.startswith(reader.starts):
             raise MismatchError(f"it does not start with reply_starts_hex ({reader.starts.hex(' ')})")
         if len(data) != self.size:
-            raise MismatchError(f"it has {len(data)} bytes, but the reader describes {self.size}")
+            raise MismatchError(f"it has {len(data)} bytes, but the layout describes {self.size}")
         if self.checksum:
             stated = int.from_bytes(data[self._end :], "little" if reader.checksum_little_endian else "big")
             if stated != (computed := self.checksum.of(data[: self._end])):

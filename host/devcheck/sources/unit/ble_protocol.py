@@ -23,6 +23,6 @@ def read_report(connection: Connection, attempt: Attempt) -> Evidence:
             attempt.note(f"discarded a value: {error}")
             how = error
     raise DamagedError(
-        f"The report from {attempt.where} was damaged in {_READS} reads: {how}. Check that the firmware "
+        f"The reply from {attempt.where} was damaged in {_READS} reads: {how}. Check that the firmware "
         "honours the offset of a long read."
     )

@@ -47,7 +47,7 @@ def console_evidence(reader: ConsoleReader, found: Reading) -> Evidence:
     gap = (
         f"Modules answer {reader.send.strip()} with a level code, so {found.power_dbm:g} may not be dBm. Give "
         "power_dbm a map from the module's manual, or scale = 1 if it is dBm. 'devcheck init --help' lists "
-        "ready readers."
+        "ready-made [reader] tables."
     )
     return replace(evidence, radios=(RadioEvidence(reader.radio, None, None),), gaps=(gap,))
 
