@@ -16,36 +16,50 @@ def image() -> None:
     report("A 16 MiB image", f"{seconds:.2f} s", seconds < 1)
 
 
-def generated(count: int) -> str:
-    """Firmware for the nRF5 SDK with that many functions, in source files of 50. One sets the power."""
-    sources = []
-    for file in range(count // 50):
-        lines = ["extern volatile int port; struct state { int count; char name[12]; short gain[4]; };"]
-        for n in range(50 * file, 50 * file + 50):
-            before = f"f{n - 1}" if n else "radio"
-            lines.append(
-                f"int {before}(struct state *, int);\n__attribute__((noinline)) int f{n}(struct state *s, int x) {{\n"
-                f"  for (int i = 0; i < (x & 7); i++)\n    s->count += s->gain[i & 3] * {n + 3};\n"
-                f"  if (port > {n})\n    s->name[x % 12] = port;\n  return {before}(s, x ^ s->count) + {n};\n}}"
-            )
-        sources.append(Path(f"part{file}.c"))
-        sources[-1].write_text("\n".join(lines))
-    Path("main.c").write_text(
-        "".join(
-            f'static __attribute__((naked)) int sd_ble_gap_{name} {{ __asm__("svc {number}; bx lr"); }}\n'
-            for name, number in (("adv_start(int set)", 0x73), ("tx_power_set(int r, int h, int dbm)", 0x77))
+_GCC = ["arm-none-eabi-gcc", "-mthumb", "-mcpu=cortex-m4", "-Os", "-g", "-nostdlib", "-ffunction-sections"]
+_FUNCTION = """int f{before}(struct state *, int);
+__attribute__((noinline)) int f{n}(struct state *s, int x) {{
+  for (int i = 0; i < (x & 7); i++)
+    s->count += s->gain[i & 3] * {n};
+  if (port > {n})
+    s->name[x % 12] = port;
+  return f{before}(s, x ^ s->count) + {n};
+}}
+"""
+_MAIN = """static __attribute__((naked)) int sd_ble_gap_adv_start(int set) { __asm__("svc 0x73; bx lr"); }
+static __attribute__((naked)) int sd_ble_gap_tx_power_set(int r, int h, int dbm) { __asm__("svc 0x77; bx lr"); }
+__attribute__((noinline)) void set_power(int dbm) { sd_ble_gap_tx_power_set(1, 0, dbm); }
+volatile int port;
+int f0(void) { set_power(-4); return sd_ble_gap_adv_start(0); }
+void _start(void) { f0(); }
+"""
+
+
+def compiled(count: int) -> None:
+    """That many functions, each calling the one before, in source files of 50."""
+    head = "extern volatile int port; struct state { int count; char name[12]; short gain[4]; };\n"
+    for first in range(1, count, 50):
+        functions = (_FUNCTION.format(n=n, before=n - 1) for n in range(first, first + 50))
+        Path(f"part{first}.c").write_text(head + "".join(functions))
+    subprocess.run([*_GCC, "-r", *sorted(Path().glob("part*.c")), "-o", "parts.o"], check=True)
+
+
+def firmware(copies: int) -> str:
+    """For the nRF5 SDK. To compile ten times the functions would take minutes, so they are renamed copies."""
+    Path("main.c").write_text(_MAIN)
+    for copy in range(copies):
+        subprocess.run(
+            ["arm-none-eabi-objcopy", f"--prefix-symbols=c{copy}_", "parts.o", f"{copy}.o"], check=True
         )
-        + "volatile int port; int radio(void *s, int x) { sd_ble_gap_tx_power_set(1, 0, x ? -4 : 0); "
-        f"return sd_ble_gap_adv_start(0); }}\nint f{count - 1}(void *, int); "
-        f"void _start(void) {{ static int s[8]; f{count - 1}(s, port); }}"
-    )
-    flags = ["-mthumb", "-mcpu=cortex-m4", "-Os", "-g", "-nostdlib", "-ffunction-sections", "-Wl,--gc-sections"]
-    subprocess.run(["arm-none-eabi-gcc", *flags, "main.c", *sources, "-o", f"{count}.elf"], check=True)
-    return f"{count}.elf"
+    shared = [f"-Wl,--defsym=c{copy}_{name}={name}" for copy in range(copies) for name in ("f0", "port")]
+    objects = [f"{copy}.o" for copy in range(copies)]
+    subprocess.run([*_GCC, "main.c", *objects, *shared, "-o", f"{copies}.elf"], check=True)
+    return f"{copies}.elf"
 
 
 def linked() -> None:
-    small, large = generated(2000), generated(20_000)
+    compiled(2000)
+    small, large = firmware(1), firmware(10)
     checks = [[DEVCHECK, "--image", name, "--profile", "piavita"] for name in (small, large)]
     objdump = [shutil.which("arm-none-eabi-objdump") or "", "-dl", small]
     (seconds, mib), (more, _), (theirs, _) = medians([*checks, objdump], 5)

@@ -45,6 +45,7 @@ def main() -> NoReturn:
             from devcheck.cli.main import run
 
         gc.freeze()
+        gc.set_threshold(20_000)  # reading firmware makes many objects that stay
         gc.enable()
         code = run(sys.argv[1:])
     except KeyboardInterrupt:  # too early, or a second time, for anything to be shown

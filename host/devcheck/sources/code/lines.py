@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import re
+import struct
 from collections.abc import Iterator
 from typing import Any
 
@@ -35,12 +36,6 @@ class Lines:
     def _dwarf(self) -> Any:
         return self._debug.dwarf
 
-    @functools.cached_property
-    def _ranges(self) -> list[Any]:
-        table = self._dwarf.get_aranges()
-        # What the linker dropped is left at address 0.
-        return [entry for entry in table.entries if entry.begin_addr > 1] if table else []
-
     def _place(self, address: int, *, in_stub: bool = False) -> str:
         """As in `main.c:182 start()`. For an inlined stub, the line is the one that calls it."""
         function = self._elf.function_at(address)
@@ -62,9 +57,15 @@ class Lines:
         return f"{name} at 0x{address:X}"
 
     def _units(self, address: int) -> Iterator[Any]:
-        for entry in self._ranges:
-            if entry.begin_addr <= address < entry.begin_addr + entry.length:
-                yield self._dwarf.get_CU_at(entry.info_offset)
+        """First by the index of address ranges, in which what the linker dropped is left at address 0."""
+        index = self._dwarf.debug_aranges_sec
+        table, at = index.stream.getvalue() if index else b"", 0
+        while at + 16 <= len(table):
+            size, _, unit = struct.unpack_from("<IHI", table, at)
+            ranges = struct.iter_unpack("<II", table[at + 16 : at + 16 + (size - 12 & ~7)])
+            if any(1 < start <= address < start + length for start, length in ranges):
+                yield self._dwarf.get_CU_at(unit)
+            at += 4 + size
         yield from self._dwarf.iter_CUs()
 
     def _read_rows(self, unit: Any) -> tuple[Any, list[tuple[int, int, int, int]]]:

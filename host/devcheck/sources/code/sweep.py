@@ -3,6 +3,7 @@
 It picks the few functions that are worth executing. It may pick too many, but never too few.
 """
 
+import functools
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -15,6 +16,8 @@ from devcheck.sources.code.lift import Lifter
 MASK = 0xFFFFFFFF
 _NEIGHBOURS = 1 << 20
 _NUMBER = re.compile(r"-?0x[0-9a-f]+")
+# Negative, padded, or not cut to 32 bits.
+_UNUSUAL = (re.compile(r"-0x[0-9a-f]+"), re.compile(r"0x(?:0|[0-9a-f]{8})[0-9a-f]+"))
 _SUPERVISOR_CALL = re.compile(r"\nsvc\S* (0x\w+)")
 _UPPER_HALF = re.compile(r"\n(movt|lui|c\.lui)\S* \w+, ?#?(-?0x\w+)")
 _FROM_PC = re.compile(r"auipc \w+, ?(0x\w+)|add\S* \w+, ?(?:\w+, ?)?pc$")
@@ -23,17 +26,15 @@ _FROM_PC = re.compile(r"auipc \w+, ?(0x\w+)|add\S* \w+, ?(?:\w+, ?)?pc$")
 class Sweep:
     def __init__(self, elf: Elf, lifter: Lifter) -> None:
         self._elf, self._lifter = elf, lifter
-        self._mentions: dict[int, list[Function]] = defaultdict(list)
-        # Functions that build addresses in two steps: their upper parts, and all their other numbers.
-        self._two_steps: list[tuple[Function, set[int], set[int]]] = []
-        self._steps: dict[Function, tuple[int, ...]] = {}  # the numbers that are too large for an offset
         self._literals: set[int] = set()
+        self._bases: dict[Function, set[int]] = {}  # the upper parts of addresses that are built in two steps
         self.supervisor_calls: dict[int, list[Function]] = defaultdict(list)
         self.intruders: dict[Function, set[Function]] = defaultdict(set)  # who may jump into its middle
         self._branch = re.compile(f"\n{elf.cpu.branch}", re.MULTILINE)
         self._literal = re.compile(elf.cpu.literal)
-        for function in elf.functions:
-            self._note(function)
+        # Each function's instructions and the constants that they load. Text is quicker to search than to parse.
+        self._texts = {function: self._note(function) for function in elf.functions}
+        self._numbers = functools.cache(self._find_numbers)
 
     def _instructions(self, start: int, end: int) -> list[Any]:
         from pypcode import BadDataError, LowlevelError
@@ -80,32 +81,18 @@ class Sweep:
             yield from first
             at = first[0].addr.offset + first[0].length if first else at + 3
 
-    def _note(self, function: Function) -> None:
+    def _note(self, function: Function) -> str:
         found = [one for start, end in function.runs for one in self._instructions(start, end)]
         if self._elf.cpu is XTENSA and function.name:
             found = self._after_padding(function, found)
         text = "".join([f"\n{one.mnem} {one.body}" for one in found])
-        numbers = {int(word, 16) & MASK for word in set(_NUMBER.findall(text))}
-        for word in self._literal.findall(text):
-            self._literals.add(address := int(word, 16) & MASK)
-            words = self._elf.read(address, 8 if "\nldrd" in text else 4)
-            numbers.update(int.from_bytes(words[at : at + 4], "little") for at in range(0, len(words), 4))
-        for number in numbers:
-            self._mentions[number].append(function)
-        self._steps[function] = tuple(
-            n for n in numbers if n >= 0x800 and (n <= _NEIGHBOURS or n > MASK - _NEIGHBOURS)
-        )
         for word in set(_SUPERVISOR_CALL.findall(text)):
             self.supervisor_calls[int(word, 16)].append(function)
         for word in self._branch.findall(text):
             if not function.start <= (target := int(word, 16) & MASK) < function.end:
                 other = self._elf.function_at(target)
-                if (
-                    other
-                    and other.start != target
-                    and (function.name or self._elf.cpu is THUMB)
-                    and other.holds(target)
-                ):
+                is_code = function.name or self._elf.cpu is THUMB
+                if other and other.start != target and is_code and other.holds(target):
                     self.intruders[other].add(function)
         bases = {
             int(word, 16) << (16 if how == "movt" else 12) & MASK for how, word in _UPPER_HALF.findall(text)
@@ -114,33 +101,40 @@ class Sweep:
             if match := _FROM_PC.match(f"{one.mnem} {one.body}"):
                 bases.add(one.addr.offset + (int(match[1], 16) << 12 if match[1] else 4) & MASK)
         if bases:
-            self._two_steps.append((function, bases, numbers | {0}))
+            self._bases[function] = bases
+        loaded = [int(word, 16) & MASK for pattern in _UNUSUAL for word in pattern.findall(text)]
+        for word in self._literal.findall(text):
+            self._literals.add(address := int(word, 16) & MASK)
+            words = self._elf.read(address, 8 if "\nldrd" in text else 4)
+            loaded += (int.from_bytes(words[at : at + 4], "little") for at in range(0, len(words), 4))
+        return "".join([text, *(f"\n{number:#x}" for number in loaded)])
+
+    def _find_numbers(self, function: Function) -> set[int]:
+        return {0, *(int(word, 16) & MASK for word in _NUMBER.findall(self._texts[function]))}
 
     def mentioning(self, number: int) -> list[Function]:
         """The functions whose code may hold a number."""
-        found = {*self._mentions.get(number, ())}
-        found.update(f for f, bases, rest in self._two_steps if any(number - b & MASK in rest for b in bases))
+        word = hex(number)
+        found = {f for f, text in self._texts.items() if word in text and number in self._numbers(f)}
+        for function, bases in self._bases.items():
+            if any(number - base & MASK in self._numbers(function) for base in bases):
+                found.add(function)
         return sorted(found)
 
     def near(self, low: int, high: int) -> list[Function]:
         """Those that may hold a number from `low` to `high`, or work one out from a neighbouring register's."""
-        close: dict[Function, set[int]] = defaultdict(set)
-        for number, functions in self._mentions.items():
-            for function in functions if low - _NEIGHBOURS <= number <= high + _NEIGHBOURS else ():
-                close[function].add(number)
-        for function, bases, rest in self._two_steps:
-            for base in (base for base in bases if low - _NEIGHBOURS <= base <= high + _NEIGHBOURS):
-                close[function].update(base + n & MASK for n in rest if n < 1 << 16 or n > MASK - 0x800)
-        return sorted(
-            function
-            for function, numbers in close.items()
-            if any(
-                low <= number + sign * step & MASK <= high
-                for number in numbers
-                for step in (0, *self._steps[function])
-                for sign in (1, -1)
-            )
-        )
+        close, found = range(low - _NEIGHBOURS, high + _NEIGHBOURS), []
+        starts = re.compile("|".join({hex(n)[:5] for n in (close[0], low, close[-1])}))
+        for function, text in self._texts.items():
+            bases = [base for base in self._bases.get(function, ()) if base in close]
+            if not bases and not starts.search(text):
+                continue
+            numbers = self._numbers(function)
+            halves = [n for n in numbers if n < 1 << 16 or n > MASK - 0x800]
+            held = {*(n for n in numbers if n in close), *(base + n & MASK for base in bases for n in halves)}
+            steps = {sign * n for n in numbers if not 0 < n < 0x800 for sign in (1, -1)}  # no mere offsets
+            found += [function] * any(low <= n + step & MASK <= high for n in held for step in steps)
+        return found
 
     def in_tables(self, number: int) -> Iterator[int]:
         """Where data holds a number, other than as a constant that an instruction loads."""
