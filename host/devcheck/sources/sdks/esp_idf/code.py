@@ -26,7 +26,7 @@ _WAYS = (
     Way(
         rf"(?!esp_ble_tx_power_set(_enhanced)?$|esp_(wifi|ieee802154|bredr))(?=esp_|(r_)?ble_txpwr){SETS_POWER}",
         "sets the power in a way that devcheck does not know",
-        r"esp_ble_tx_power_set\w*|(r|ble|btdm|llc|lld|llm|ll)_\w+|esp_bt_controller_\w+|",
+        r"esp_ble_tx_power_set\w*|(r|ble_txpwr|ble_ll|btdm|ll[cdm]|hci_vs|sdk_config|esp_bt_controller)_\w+|",
     ),
 )
 _RAISERS = {
