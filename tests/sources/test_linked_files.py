@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from compilers import link
-from test_builds import DYNAMIC, ZERO, zephyr
+from test_builds import DYNAMIC, ZERO, esp, zephyr
 from test_linked import image, nrf5, outcome, said, symbols, zephyr_build
 
 import reference
@@ -112,6 +112,20 @@ def test_an_elf_that_cannot_be_read_counts_only_where_the_settings_would_have_pa
     assert "zephyr.elf is no ELF file" in said(result)
 
 
+def test_a_program_of_another_sdk_does_not_stand_in_for_the_configuration():
+    link(nrf5(""), name="project/other.out")
+    Path("project/sdkconfig").write_text(esp("BT_CTRL_DFT_TX_POWER_LEVEL_P9"))
+    assert check_build("project", profile=write_profile()).exit_code == 1
+
+
+def test_fragments_beside_a_program_do_not_keep_it_from_passing():
+    zephyr_build(ZERO)
+    Path("build/zephyr/.config").unlink()
+    for name in ("prj.conf", "debug.conf"):
+        Path("build", name).write_text("CONFIG_BT=y\n")
+    assert check_build("build", profile=write_profile())
+
+
 def test_the_application_core_must_be_up_to_date_too():
     def build(name, config, linked=""):
         link("int main() {}", name=f"build/{name}/zephyr/zephyr.elf", extra=symbols(config + linked))
@@ -152,7 +166,8 @@ def test_the_code_is_held_to_its_own_block(body, dbm, code, noted):
     result = image(with_block(body, dbm), distance=50)  # where the rules allow any of these levels
     assert result.exit_code == code
     assert ("Not shown to go through devcheck_clamp: main.c:1 main()" in said(result)) == noted
-    assert (f"the block's maximum is {dbm} dBm" in said(result)) == (code == 1)
+    assert (f"the block's maximum is {dbm} dBm" in " ".join(result.reasons)) == (code == 1)
+    assert ("lower every mode before the radio is used" in said(result)) == (body == CLAMPED)
 
 
 def test_the_clamp_gives_a_build_its_ceiling():

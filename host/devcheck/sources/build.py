@@ -43,7 +43,8 @@ def read_build(path: str, profile: Profile) -> list[Evidence]:
             for one in candidates
             if programs.NAMES.fullmatch(one.name) and one.is_file() and programs.is_program(one)
         ]
-        if not (found := _found(candidates, Path(path))) and linked:
+        found = _found(candidates, Path(path))
+        if linked and not any(map(_is_built, found)):  # the ELF file shows what came of any fragments
             return programs.without_configuration(linked, Path(path), profile)
         files, gaps = _one_build(found, Path(path))
     elif os.path.isfile(path) and programs.is_program(Path(path)):
@@ -101,10 +102,14 @@ def _found(paths: Sequence[Path], folder: Path) -> list[BuildFile]:
     return files
 
 
+def _is_built(file: BuildFile) -> bool:
+    """A generated file that is damaged reads like a fragment, but must not be passed over like one."""
+    return file.generated or Path(file.path).name in (".config", "sdkconfig")
+
+
 def _one_build(files: list[BuildFile], folder: Path) -> tuple[list[BuildFile], list[str]]:
     """The files of the folder's only build, and what is wrong with them as a set."""
-    # A generated file that is damaged reads like a fragment, but must not be passed over like one.
-    built = [file for file in files if file.generated or Path(file.path).name in (".config", "sdkconfig")]
+    built = list(filter(_is_built, files))
     built = [file for file in built if not _is_copy(file, built)]
     builds: dict[Path, list[BuildFile]] = {}
     for file in built or files:

@@ -59,6 +59,7 @@ def with_code(
 ) -> list[Evidence]:
     """Of the first of a build's files: one Evidence for each program that was built from it, or for it alone."""
     file, found, unread = build[0], dict[str, Evidence](), []
+    is_read = False  # a program of another SDK does not stand in for the file's own
     if file.sdk is zephyr.SDK:
         gaps = [*gaps, *(gap for other in build[1:] if (gap := _stale(other, paths)))]
         paths = _of_image(file, paths)
@@ -73,12 +74,15 @@ def with_code(
         except DamagedError as error:
             raise _damaged(path, error) from error
         linked.finding.gaps += gaps
-        linked.finding.notes += linked.unclamped
+        is_read |= linked.sdk is file.sdk
         found[name] = replace(
             linked.evidence(profile), hashes=((str(path), hashlib.sha256(data).hexdigest()),)
         )
-    parts = [replace(e, part=name if len(found) > 1 else None) for name, e in found.items()]
-    if unread or not found:
+    parts = [
+        replace(e, part=name if len(found) > 1 or unread or not is_read else None)
+        for name, e in found.items()
+    ]
+    if unread or not is_read:
         parts.append(_unread(file.read(build[1:]), gaps, unread, bool(found)).evidence(profile))
     return parts
 

@@ -236,6 +236,21 @@ def test_esp_idf(name, options):
     assert words in said(result)
 
 
+def test_without_an_sdkconfig_a_constant_can_still_fail():
+    esp_build("esp32c3", "enum { ESP_PWR_LVL_P9 = 11 } volatile e = 0; esp_ble_tx_power_set(9, 12);")
+    Path("project/sdkconfig").unlink()
+    assert outcome(image("project/build/app.elf")) == (12, None, 1)
+
+
+def test_a_low_constant_does_not_stand_in_for_a_missing_default():
+    esp_build("esp32c3", "")
+    link("int main() { esp_ble_tx_power_set(9, 0); }", IDF, cpu="risc-v", name="project/build/app.elf")
+    Path("project/sdkconfig").write_text(esp(""))
+    result = image("project/build/app.elf")
+    assert outcome(result)[1:] == (None, 4)
+    assert "gives no transmit level" in said(result)
+
+
 def test_the_codes_of_an_older_esp_idf_start_3_db_lower():
     body = "enum { ESP_PWR_LVL_P9 = 12 } volatile e = 0; esp_ble_tx_power_set(9, 10);"
     assert outcome(esp_build("esp32c3", body, default=9)) == (3, 3, 1)

@@ -109,7 +109,7 @@ class _Reader:
         if self._programs > MAX_PROGRAMS:
             raise self._budget.refuse(f"has over {MAX_PROGRAMS} ELF files")
         try:
-            linked = read_elf(data, os.path.basename(name), blocks, path=None if depth else name)
+            linked = read_elf(data, os.path.basename(name), blocks, path=None if depth or blocks else name)
         except UnreadableError as error:
             unread = (
                 f"{name} {error}, so its code cannot be read, and it holds no devcheck configuration block."

@@ -2,10 +2,10 @@
 
 from devcheck.evidence import CodeEvidence
 from devcheck.exposure.units import figure
-from devcheck.sources.sdks.finding import Finding
+from devcheck.sources.sdks.finding import NO_LEVEL, Finding
 from devcheck.sources.sdks.scan import Scan, Site
 
-_MOST_SHOWN = 12
+MOST_SHOWN = 12
 
 
 def conclude(scan: Scan, finding: Finding) -> None:
@@ -15,11 +15,13 @@ def conclude(scan: Scan, finding: Finding) -> None:
         finding.origin.clear()
         finding.gaps.append(f"{scan.shown_as} is stale: {scan.stale}. Build again.")
         return
-    sites = sorted(dict.fromkeys(scan.sites), key=_rank, reverse=True)
+    sites = sorted(dict.fromkeys(scan.sites), key=rank, reverse=True)
     default_dbm = finding.level_dbm
+    if default_dbm is None and not (scan.replaces_default or finding.gaps):
+        finding.gaps.append(NO_LEVEL)
     setter = max((s for s in sites if s.known_dbm), key=lambda site: site.known_dbm[-1], default=None)
-    shown = list(dict.fromkeys(_sentence(scan, s) for s in (*sites[:_MOST_SHOWN], *filter(None, [setter]))))
-    more = [f"{len(sites) - _MOST_SHOWN} more places set no more than these"] * (len(sites) > _MOST_SHOWN)
+    shown = list(dict.fromkeys(sentence_of(scan, s) for s in (*sites[:MOST_SHOWN], *filter(None, [setter]))))
+    more = [f"{len(sites) - MOST_SHOWN} more places set no more than these"] * (len(sites) > MOST_SHOWN)
     finding.origin += [*shown, *more]
     cause = f"{finding.level_source} sets" if finding.level_source else "the stack starts at"
     set_by = None if default_dbm is None else f"{cause} {figure(default_dbm)} dBm"
@@ -36,10 +38,12 @@ def _ceiling(scan: Scan, sites: list[Site], finding: Finding) -> tuple[str | Non
     top, chip = next(iter(sites), None), finding.chip
     if top and top.most_dbm is None:
         finding.code_can_raise("code can raise the power" if top.use else top.does, *chip)
-        return None, f"{_sentence(scan, top)}. {top.step}."
+        return None, f"{sentence_of(scan, top)}. {top.step}."
     if finding.open_ended or (finding.ceiling_dbm is None and not top):
-        if finding.ceiling_dbm is not None and finding.level_dbm is not None and top and top.most_dbm:
+        if finding.ceiling_dbm is not None and top and top.most_dbm is not None:
             finding.ceiling_dbm = max(finding.ceiling_dbm, top.most_dbm)
+        return None, None
+    if finding.gaps:
         return None, None
     if top is None or top.most_dbm is None:
         limited_by = (
@@ -53,12 +57,12 @@ def _ceiling(scan: Scan, sites: list[Site], finding: Finding) -> tuple[str | Non
     finding.ceiling_origin = "No other code can change the power"
     if not above_default:
         return f"no call sets more than the {figure(finding.ceiling_dbm or 0)} dBm that it starts at", None
-    sentence = _sentence(scan, top)
+    sentence = sentence_of(scan, top)
     open_at = f"{sentence}, which would be too much. Lower that limit." if finding.open_ended else None
     return f"{sentence}, and no code sets more", open_at
 
 
-def _rank(site: Site) -> tuple[bool, bool, float]:
+def rank(site: Site) -> tuple[bool, bool, float]:
     return site.most_dbm is None, site.use is not None, site.most_dbm or 0
 
 
@@ -66,18 +70,9 @@ def _place(scan: Scan, site: Site) -> str:
     return f"{scan.firmware.place(site.use)} " if site.use else ""
 
 
-def _sentence(scan: Scan, site: Site) -> str:
+def sentence_of(scan: Scan, site: Site) -> str:
     if site.most_dbm is None:
         return _place(scan, site) + site.does
     if site.known_dbm[-1:] == (site.most_dbm,) and len(site.known_dbm) <= 4:
         return f"{_place(scan, site)}sets {' or '.join(map(figure, site.known_dbm))} dBm"
     return f"{_place(scan, site)}sets at most {figure(site.most_dbm)} dBm"
-
-
-def unclamped(scan: Scan) -> list[str]:
-    """Notes on the places that could go above a block's maximum."""
-    sites = sorted((s for s in dict.fromkeys(scan.sites) if not s.clamped), key=_rank, reverse=True)
-    return [
-        f"Not shown to go through devcheck_clamp: {sentence}."
-        for sentence in dict.fromkeys(_sentence(scan, site) for site in sites[:_MOST_SHOWN])
-    ]

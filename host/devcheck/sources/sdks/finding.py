@@ -10,6 +10,7 @@ from devcheck.sources.sdks.radios import Family
 from devcheck.sources.settings.named import Named
 
 _MAX_NAMED = 8
+NO_LEVEL = "The build gives no transmit level, and none is assumed. Set one, and build again."
 
 
 @dataclass
@@ -83,7 +84,7 @@ class Finding:
                 "State its highest gain as external_gain_db in the profile."
             )
         if level_dbm is None and not gaps and not self.code:
-            gaps.append("The build gives no transmit level, and none is assumed. Set one, and build again.")
+            gaps.append(NO_LEVEL)
         if unknown := _unreviewed(self.unknown_settings, profile, notes):
             gaps.append(
                 f"devcheck does not know what {_listed(unknown)} can do to the transmit power. Turn it off, or "

@@ -60,6 +60,7 @@ class Scan:
     def __init__(self, firmware: Firmware, shown_as: str) -> None:
         self.firmware, self.shown_as = firmware, shown_as
         self.sites: list[Site] = []
+        self.replaces_default = False  # no level that the stack starts at is used, or that was left open
         self.stale: str | None = None  # how the file disagrees with the configuration beside it
 
     def leave_open(self, use: Use | None, does: str, step: str = Site._field_defaults["step"]) -> None:

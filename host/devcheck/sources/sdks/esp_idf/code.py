@@ -40,7 +40,8 @@ _ENTRY_POINTS = {
 # The radio's drivers are shared, and so name Wi-Fi and 802.15.4 in every application.
 _OWN_NAMES = r"(?i).*(wi_?fi|wlan|802_?154|esp_?now).*|(\w+_)?(modem|ant)_\w+(?<!_dce)"
 _CLASSIC_BIT = 2  # of esp_bt_mode_t
-_CODES = 16
+_CODES, _MOST_DBM = 16, 20
+_ESP32_FLASH = 0x400D0000  # where its code starts; on later chips that is 0x42000000
 
 
 def recognises(firmware: Firmware) -> bool:
@@ -54,13 +55,16 @@ def read(scan: Scan, file: TextFile | None, _others: Sequence[TextFile]) -> Find
         return Finding(
             gaps=[f"{scan.shown_as} links no Bluetooth controller. Give the firmware that has one."]
         )
-    if file is None:
-        missing = (
-            f"The level that ESP-IDF starts at is in sdkconfig, and there is none beside {scan.shown_as}."
-        )
-        return Finding(gaps=[f"{missing} Give the project's folder to --build."])
-    config, finding = file.kconfig, settings.read(file, code_is_read=True)
+    config = file.kconfig if file else Kconfig("", "")
+    missing = f"The level that ESP-IDF starts at is in sdkconfig, and there is none beside {scan.shown_as}."
+    finding = (
+        settings.read(file, code_is_read=True)
+        if file
+        else Finding(gaps=[f"{missing} Give the project's folder to --build."])
+    )
     target = settings.target_of(config)
+    if not target and any(section.start >> 16 == _ESP32_FLASH >> 16 for section in firmware.elf.sections):
+        target = "esp32"
     if target and (firmware.elf.cpu is XTENSA) != (target in ("esp32", "esp32s2", "esp32s3")):
         scan.stale = f"it is not for the processor of the {target}, which {config.where} names"
     finding.no_code_raises()
@@ -82,7 +86,7 @@ def _scale(firmware: Firmware, config: Kconfig, target: str, chip_dbm: float | N
     """Codes are 3 dB apart. The lowest was -27 dBm in early releases for the C3 and S3, and is -24 dBm now."""
     index = config.get("BT_CTRL_DFT_TX_POWER_LEVEL_EFF")
     choice = config.first_on("BT_CTRL_DFT_TX_POWER_LEVEL_(N[0-9]{1,2}|P1?[0-9])")
-    lowest: tuple[float, float] = (-27, -24) if target in ("esp32c3", "esp32s3") else (-24, -24)
+    lowest: tuple[float, float] = (-27, -24) if target in ("esp32c3", "esp32s3", "") else (-24, -24)
     if target == "esp32":
         lowest = (-12, -12)
     elif (code := firmware.debug.enumerator("ESP_PWR_LVL_P9")) is not None:
@@ -91,7 +95,7 @@ def _scale(firmware: Firmware, config: Kconfig, target: str, chip_dbm: float | N
         lowest = (base, base)
 
     def dbm(code: int) -> tuple[float, float] | None:
-        low, high = (min(base + 3 * code, chip_dbm or 100) for base in lowest)
+        low, high = (min(base + 3 * code, chip_dbm or _MOST_DBM) for base in lowest)
         return (low, high) if 0 <= code < (_CODES // 2 if target == "esp32" else _CODES) else None
 
     return Scale(4, False, dbm, "if (level > ESP_PWR_LVL_N0) level = ESP_PWR_LVL_N0;")

@@ -28,7 +28,10 @@ _WAYS = (
         "can send the stack any command",
         _STACK,
     ),
-    Way(r"(?i:(ll_\w*)?pcl_\w+|ll\w+_(pwr|power)_(ctrl|control)\w*)", "lets a peer ask for more"),
+    Way(
+        r"((ll|conn_mngr)\w*_)?(pcl|pwr_ctrl|power_control)_\w+|ll_intf_le_(read_remote_tx_pwr|set_tx_power_reporting)\w*",
+        "lets a peer ask for more",
+    ),
     Way(
         rf"(?!{_SETTER}$)(?=(?i:aci_|hci_|ll_)){SETS_POWER}",
         "sets the power in a way that devcheck does not know",
@@ -81,7 +84,7 @@ def read(scan: Scan, file: TextFile | None, _others: Sequence[TextFile]) -> Find
 def _default(scan: Scan) -> None:
     """Until the call, and again after a reset, the stack sends at its highest level."""
     firmware, step = scan.firmware, f"Call {_SETTER}() right after hci_reset()"
-    setters = firmware.addresses(_SETTER)
+    setters, scan.replaces_default = firmware.addresses(_SETTER), True
     if not any(map(firmware.uses, setters)):
         scan.leave_open(None, "no call sets the power, and the stack may start at its highest level", step)
         return

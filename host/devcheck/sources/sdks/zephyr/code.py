@@ -27,7 +27,7 @@ _SENDERS, _BUILDER = ("bt_hci_cmd_send_sync", "bt_hci_cmd_send"), "bt_hci_cmd_cr
 _HANDLERS = "sdc_hci_cmd_vs_zephyr_write_tx_power|ll_tx_pwr_lvl_set"
 _TEST_HANDLERS = r"sdc_hci_cmd_(le_transmitter_test\w*|vs_transmitter_carrier_test)|ll_test_tx"
 _DISPATCH = r"hci_\w+|\w+_cmd_(put|handle)|vs_write_tx_power_level|le_(enh_)?tx_test\w*"
-_HOST = r"send_(cmd|acl|iso|buf|frag)|do_send_frag|hci_\w+|bt_(conn|iso)_\w+|bt_send|tx_processor|process_events|cmd_handle"
+_HOST = r"send_(cmd|acl|iso|buf|frag)|do_send_frag|hci_\w+|bt_(conn|iso)_\w+|bt_send|bt_hci_cmd_send\w*|tx_processor|process_events|cmd_handle"
 _COMMAND_WAYS = (
     Way(f"{_HANDLERS}|{_TEST_HANDLERS}", "sets the power without the host", _DISPATCH),
     Way(
