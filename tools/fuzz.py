@@ -16,7 +16,8 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["devcheck"]):
+# atheris never frees what an instrumented comparison gives, and one of z3's holds megabytes.
+with atheris.instrument_imports(include=["devcheck"], exclude=["devcheck.sources.code.solve"]):
     from devcheck import DevcheckError, Result, load_profile
     from devcheck.checker import Checker
     from devcheck.exposure.rules import RULES
