@@ -48,8 +48,10 @@ class Lifter:
 
     def __init__(self, elf: Elf) -> None:
         self._elf = elf
+        hits = _context.cache_info().hits
         self.registers = _context(elf.cpu)[1]
-        self.context.reset()
+        if _context.cache_info().hits > hits:
+            self.context.reset()  # forgets the last file's code; slow, and needless the first time
         # Any other is a status or floating-point register, and each read of it is a new unknown.
         centre = self.registers[elf.cpu.stack_pointer].offset
         self.tracked = [
