@@ -1,6 +1,7 @@
 """What a source learned about a product, before any rule is applied."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 Band = tuple[float, float]  # lowest and highest frequency, MHz
 
@@ -19,16 +20,14 @@ class Unit:
     firmware: str | None = None
 
 
-@dataclass(frozen=True)
-class DutyCap:
-    """A hard cap on transmit time within any window. No window: the profile's reader vouches for it."""
+class DutyCap(NamedTuple):
+    """A hard cap on transmit time within any window. No window: it is the profile's word."""
 
     percent: float
     window_ms: int | None = None
 
 
-@dataclass(frozen=True)
-class LinkLayer:
+class LinkLayer(NamedTuple):
     """The Bluetooth LE facts that bound airtime; protocol/README.md defines each name."""
 
     phys: frozenset[str]
@@ -40,8 +39,7 @@ class LinkLayer:
     adv_interval_ms: int
 
 
-@dataclass(frozen=True)
-class CodeEvidence:
+class CodeEvidence(NamedTuple):
     """What linked firmware shows of a radio's power, in clauses that name the file and line."""
 
     set_by: str | None = None  # the cause of the known level
@@ -69,6 +67,8 @@ class RadioEvidence:
 
 @dataclass(frozen=True)
 class Evidence:
+    """All that one source shows of one unit, image or build."""
+
     unit: Unit
     radios: tuple[RadioEvidence, ...]
     simulated: bool = False

@@ -22,11 +22,12 @@ class Verdict(enum.StrEnum):
 
 
 EXIT_CODES = {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.ERROR: 3, Verdict.INCONCLUSIVE: 4}
+_BEST_FIRST = tuple(Verdict)
 
 
 def worst(verdicts: Iterable[Verdict]) -> Verdict:
     """No verdict at all is no pass."""
-    return max(verdicts, key=list(Verdict).index, default=Verdict.INCONCLUSIVE)
+    return max(verdicts, key=_BEST_FIRST.index, default=Verdict.INCONCLUSIVE)
 
 
 @dataclass(frozen=True)

@@ -35,13 +35,14 @@ void _start(void) { f0(); }
 """
 
 
-def compiled(count: int) -> None:
-    """That many functions, each calling the one before, in source files of 50."""
+def compiled(count: int, per_file: int) -> None:
+    """That many functions, each calling the one before."""
     head = "extern volatile int port; struct state { int count; char name[12]; short gain[4]; };\n"
-    for first in range(1, count, 50):
-        functions = (_FUNCTION.format(n=n, before=n - 1) for n in range(first, first + 50))
-        Path(f"part{first}.c").write_text(head + "".join(functions))
-    subprocess.run([*_GCC, "-r", *sorted(Path().glob("part*.c")), "-o", "parts.o"], check=True)
+    sources = {first: f"part{first}.c" for first in range(1, count, per_file)}
+    for first, name in sources.items():
+        functions = (_FUNCTION.format(n=n, before=n - 1) for n in range(first, first + per_file))
+        Path(name).write_text(head + "".join(functions))
+    subprocess.run([*_GCC, "-r", *sources.values(), "-o", "parts.o"], check=True)
 
 
 def firmware(copies: int) -> str:
@@ -58,13 +59,23 @@ def firmware(copies: int) -> str:
 
 
 def linked() -> None:
-    compiled(2000)
+    """objdump takes longer the more functions share a source file, and devcheck does not. So both ways count."""
+    for per_file in (2000, 50):
+        _against_objdump(per_file)
+
+
+def _against_objdump(per_file: int) -> None:
+    compiled(2000, per_file)
     small, large = firmware(1), firmware(10)
     checks = [[DEVCHECK, "--image", name, "--profile", "piavita"] for name in (small, large)]
     objdump = [shutil.which("arm-none-eabi-objdump") or "", "-dl", small]
-    (seconds, mib), (more, _), (theirs, _) = medians([*checks, objdump], 5)
+    (seconds, mib), (more, _), (theirs, _) = medians([*checks, objdump], 7)
     ratio = f"{seconds:.2f} s, {seconds / theirs:.2f} of objdump -dl's {theirs:.2f} s"
-    report("The code of 2,000 functions", f"{ratio}; {mib:.0f} MiB", seconds <= 4 * theirs and mib <= 150)
+    report(
+        f"The code of 2,000 functions, {per_file:,} to a source file",
+        f"{ratio}; {mib:.0f} MiB",
+        seconds <= 4 * theirs and mib <= 150,
+    )
     report(
         "Ten times the functions", f"{more:.2f} s, {more / seconds:.1f} times as long", more <= 12 * seconds
     )

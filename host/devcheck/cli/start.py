@@ -1,7 +1,9 @@
 """The entry point. Imports are nearly all of a check's time, so it is kept apart from them."""
 
+import atexit
 import contextlib
 import gc
+import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -10,6 +12,9 @@ from typing import NoReturn
 
 from devcheck.cli.earlier import withdraw_all
 from devcheck.errors import Interrupted
+
+# construct and inspect import these, for features that a check never uses.
+_UNUSED = ("pdb", "pickle", "traceback", "linecache", "tokenize")
 
 
 class _Later(ModuleType):
@@ -34,22 +39,32 @@ def _put_off(*names: str) -> Iterator[None]:
                 del sys.modules[name]
 
 
+def _leave_at_once(codes: list[int]) -> None:
+    """The last exit handler. Python would go on to free every module, which is a twentieth of a check."""
+    with contextlib.suppress(OSError, ValueError):  # then Python ends as usual
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            stream.flush()
+        if codes:
+            os._exit(codes[0])
+
+
 def main() -> NoReturn:
+    codes: list[int] = []
+    atexit.register(_leave_at_once, codes)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     gc.disable()  # imports make many objects and no garbage
     try:
         withdraw_all(sys.argv[1:])  # so that not even a kill leaves an earlier PASS
-        with _put_off(
-            "pdb", "pickle", "traceback"
-        ):  # construct imports these, for features that we never use
+        with _put_off(*_UNUSED):
             from devcheck.cli.main import run
 
         gc.freeze()
         gc.set_threshold(20_000)  # reading firmware makes many objects that stay
         gc.enable()
-        code = run(sys.argv[1:])
+        with _put_off("pdb"):  # pyelftools imports it too
+            code = run(sys.argv[1:])
     except KeyboardInterrupt:  # too early, or a second time, for anything to be shown
         withdraw_all(sys.argv[1:])
         code = Interrupted.exit_code
-    gc.freeze()  # spares the collection on exit
+    codes.append(code)
     sys.exit(code)

@@ -45,7 +45,7 @@ def _fields(data: bytes) -> dict[str, str]:
         values |= {f"max_dbm.{mode}": f"{dbm:g} dBm" for mode, dbm in radio.modes}
         if cap := radio.duty_cap:
             values["duty_cap"] = f"{cap.percent:g} % of {cap.window_ms} ms"
-        for key, value in vars(radio.link).items() if radio.link else ():
+        for key, value in radio.link._asdict().items() if radio.link else ():
             values[f"link.{key}"] = str(sorted(value) if isinstance(value, frozenset) else value)
         fields |= {f"{radio.name}.{key}": value for key, value in values.items()}
     return fields

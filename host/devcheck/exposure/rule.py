@@ -11,7 +11,7 @@ from devcheck.exposure.units import DIPOLE_GAIN_DBI, linear
 from devcheck.profile.model import Exposure, RadioProfile
 
 UNVERIFIED = "not been compared with the published text."
-_NOT_BLE = re.compile(r"(?i)wi.?fi|wlan|802|15.?4|zigbee|thread|classic|edr|lora|esb|gazell|proprietary")
+_NOT_BLE = r"(?i)wi.?fi|wlan|802|15.?4|zigbee|thread|classic|edr|lora|esb|gazell|proprietary"
 
 
 class Quantity(NamedTuple):
@@ -94,7 +94,7 @@ class Rule(NamedTuple):
 
     def routes_for(self, radio: RadioProfile) -> tuple[Route, ...]:
         """None at all where the rule is for Bluetooth LE and the radio's name says that it is not."""
-        if self.burst and _NOT_BLE.search(radio.name):
+        if self.burst and re.search(_NOT_BLE, radio.name):
             return ()
         return (radio.frequency_hopping and self.hopping_routes) or self.routes
 

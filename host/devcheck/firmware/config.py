@@ -57,7 +57,7 @@ def _radio(table: Table) -> BlockRadio:
 
 
 def _link(table: Table) -> LinkLayer:
-    table.allow(*LinkLayer.__dataclass_fields__)
+    table.allow(*LinkLayer._fields)
     return LinkLayer(
         frozenset(table.texts("phys", PHYS)),
         frozenset(table.texts("roles", ROLES)),

@@ -18,7 +18,7 @@ class Recorder:
         # A temporary database spills to disk, so memory stays flat however many units go by.
         self._seen = sqlite3.connect("", check_same_thread=False)
         self._seen.executescript(
-            "PRAGMA cache_size = -256; CREATE TABLE seen (key TEXT PRIMARY KEY) WITHOUT ROWID"
+            "PRAGMA cache_size = -64; CREATE TABLE seen (key TEXT PRIMARY KEY) WITHOUT ROWID"
         )
         parts = (name.split("_") for _, name in record_files(folder, lambda _: None) if name.isascii())
         self._seen.executemany(

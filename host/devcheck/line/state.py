@@ -107,6 +107,7 @@ class Lapsed:
 Judged = Shown | Lapsed
 Seated = Held | Saving | Judged
 Fixture = Empty | Sensed | Seated
+_UNSEATED = (Empty, Sensed)  # quicker for isinstance than a union
 
 
 @dataclass(frozen=True)
@@ -155,7 +156,7 @@ class Line:
         )
 
     def seated(self) -> dict[str, Seated]:
-        return {name: state for name, state in self.fixtures.items() if isinstance(state, Seated)}
+        return {name: state for name, state in self.fixtures.items() if not isinstance(state, _UNSEATED)}
 
     def save(
         self,

@@ -48,6 +48,8 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class RadioProfile:
+    """What the lab report and the hardware say of one radio."""
+
     name: str
     antenna_gain_dbi: float
     tune_up_db: float
@@ -63,6 +65,8 @@ class RadioProfile:
 
 @dataclass(frozen=True)
 class Profile:
+    """A product: its radios, how it is worn, and the rules that it must meet."""
+
     origin: str
     name: str
     exposure: Exposure

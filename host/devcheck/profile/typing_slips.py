@@ -12,16 +12,16 @@ _PLAIN = str.maketrans(
         **dict.fromkeys("\u200b\u200c\u200d\u200e\u200f\u2060", ""),
     }
 )
-_TEXT_OR_COMMENT = re.compile(
-    r'''("""(?:[^\\]|\\.)*?"{3,5}|\'\'\'.*?'{3,5}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*'''
-    r"""|["\u201c-\u201e][^"\u201c-\u201e\n]*["\u201c-\u201e]|[\u2018\u2019][^'\u2018\u2019\n]*[\u2018\u2019])""",
-    re.DOTALL,
+# These are compiled on first use: most profiles need none of them.
+_TEXT_OR_COMMENT = (
+    r'''(?s)("""(?:[^\\]|\\.)*?"{3,5}|\'\'\'.*?'{3,5}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*'''
+    r"""|["\u201c-\u201e][^"\u201c-\u201e\n]*["\u201c-\u201e]|[\u2018\u2019][^'\u2018\u2019\n]*[\u2018\u2019])"""
 )
 _WORDS = r"""[^\n=,\[\]{}"'\\]{0,200}?"""
-_BARE_VALUE = re.compile(rf"(?m)(?<==)({_WORDS}(?:(?<=\d),\d{_WORDS})?)(?=$|[,}}])")
-_BARE_LIST = re.compile(r"""(=[ \t]*\[)([^\n=\[\]{}"'\\]{1,500})(?=\])""")
-_NUMBER = re.compile(r"([-+]?) ?((?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[-+]?[0-9]{1,3})?) *([a-z%]*)")
-_THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
+_BARE_VALUE = rf"(?m)(?<==)({_WORDS}(?:(?<=\d),\d{_WORDS})?)(?=$|[,}}])"
+_BARE_LIST = r"""(=[ \t]*\[)([^\n=\[\]{}"'\\]{1,500})(?=\])"""
+_NUMBER = r"([-+]?) ?((?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[-+]?[0-9]{1,3})?) *([a-z%]*)"
+_THOUSANDS = r"[1-9][0-9]{0,2},[0-9]{3}"
 _MOST_TYPED, _LONGEST_TYPED_LINE = 65_536, 2000  # characters; the search is quadratic in text never closed
 
 
@@ -42,7 +42,7 @@ def mended(text: str) -> str:
     """
     if len(text) > _MOST_TYPED or max(map(len, text.split("\n"))) > _LONGEST_TYPED_LINE:
         return text
-    parts = _TEXT_OR_COMMENT.split(re.sub(r"(?m)^ *```\w* *$", "", text))
+    parts = re.split(_TEXT_OR_COMMENT, re.sub(r"(?m)^ *```\w* *$", "", text))
     parts[::2] = map(_mended_syntax, parts[::2])
     parts[1::2] = map(_straight_quotes, parts[1::2])
     return "".join(parts)
@@ -56,8 +56,8 @@ def _straight_quotes(part: str) -> str:
 
 
 def _mended_syntax(part: str) -> str:
-    part = _BARE_VALUE.sub(lambda match: _quoted(match[1]), part.translate(_PLAIN))
-    return _BARE_LIST.sub(lambda match: match[1] + ",".join(map(_quoted, match[2].split(","))), part)
+    part = re.sub(_BARE_VALUE, lambda match: _quoted(match[1]), part.translate(_PLAIN))
+    return re.sub(_BARE_LIST, lambda match: match[1] + ",".join(map(_quoted, match[2].split(","))), part)
 
 
 def _quoted(value: str) -> str:
@@ -71,13 +71,13 @@ def _quoted(value: str) -> str:
 def number(text: str, unit: str | None) -> float:
     """A number in quotes, alone or with the unit that its key names. Raises ValueError with the cause."""
     text = plain(text).lower()
-    match = _NUMBER.fullmatch(re.sub(r"^(±|\+/-) *", "", text) if unit == "dB" else text)
+    match = re.fullmatch(_NUMBER, re.sub(r"^(±|\+/-) *", "", text) if unit == "dB" else text)
     if not match:
         raise ValueError("it is not one number")
     sign, digits, given = match.groups()
     if given and given != (unit or "").lower():
         raise ValueError(f"this key is in {unit}, so convert it" if unit else "write the number alone")
-    if _THOUSANDS.fullmatch(digits):
+    if re.fullmatch(_THOUSANDS, digits):
         raise ValueError(f"it could be {sign}{digits.replace(',', '.')} or {sign}{digits.replace(',', '')}")
     return float(sign + digits.replace(",", "."))
 

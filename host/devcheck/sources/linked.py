@@ -29,7 +29,7 @@ class Linked(NamedTuple):
     with_block: own_block.Comparison
 
     def evidence(self, profile: Profile) -> Evidence:
-        code = self.finding.code and replace(self.finding.code, above_block=self.with_block.above)
+        code = self.finding.code and self.finding.code._replace(above_block=self.with_block.above)
         finding = replace(self.finding, code=code, notes=[*self.finding.notes, *self.with_block.notes])
         return replace(finding.evidence(profile), hashes=tuple((f.path, f.sha256) for f in self.files))
 

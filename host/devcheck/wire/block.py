@@ -58,17 +58,23 @@ def crc(data: bytes) -> bytes:
     return zlib.crc32(data).to_bytes(CRC_BYTES, "little")
 
 
-def intact_block(data: bytes) -> bytes:
-    """The block that `data` starts with, once its length and CRC are verified."""
+@functools.lru_cache(16)  # the units of a line all send the same header
+def _declared_size(head: bytes) -> int:
     try:
-        header = _HEADER.parse(data[:HEADER_BYTES])
+        header = _HEADER.parse(head)
     except cs.ConstructError as error:
         raise DamagedError("the block's header is damaged") from error
     if header.size ^ header.inverse != 0xFFFF or header.size < HEADER_BYTES + CRC_BYTES:
         raise DamagedError("the block's length is damaged")
-    block = data[: header.size]
-    if len(block) < header.size:
-        raise DamagedError(f"the block ends after {len(block)} of {header.size} bytes")
+    return int(header.size)
+
+
+def intact_block(data: bytes) -> bytes:
+    """The block that `data` starts with, once its length and CRC are verified."""
+    size = _declared_size(bytes(data[:HEADER_BYTES]))
+    block = data[:size]
+    if len(block) < size:
+        raise DamagedError(f"the block ends after {len(block)} of {size} bytes")
     if crc(block[:-CRC_BYTES]) != block[-CRC_BYTES:]:
         raise DamagedError("the block's CRC does not match")
     return block

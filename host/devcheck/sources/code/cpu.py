@@ -20,7 +20,8 @@ class Cpu(NamedTuple):
     hazards: Callable[[bytes], set[int]] = lambda _: set()  # offsets of what pypcode must never be given
 
 
-_FLOAT_LIST_OR_BLX = re.compile(rb"(?s)(?=.[\xec\xed\xfc\xfd]..|.[\xf0-\xf7].[\xc0-\xcf\xe0-\xef])")
+# Matches the second byte of the instruction.
+_FLOAT_LIST_OR_BLX = re.compile(rb"(?s)[\xec\xed\xfc\xfd](?=..)|[\xf0-\xf7](?=.[\xc0-\xcf\xe0-\xef])")
 
 
 def _thumb_hazards(code: bytes) -> set[int]:
@@ -29,7 +30,7 @@ def _thumb_hazards(code: bytes) -> set[int]:
     A `blx` to a label, which no Cortex-M has, would make it read the code there as the Arm instruction set.
     """
     found = set()
-    for at in (match.start() for match in _FLOAT_LIST_OR_BLX.finditer(code) if match.start() % 2 == 0):
+    for at in (match.start() - 1 for match in _FLOAT_LIST_OR_BLX.finditer(code) if match.start() % 2):
         first, second = (int.from_bytes(code[n : n + 2], "little") for n in (at, at + 2))
         is_list = second & 0x0E00 == 0x0A00 and first & 0x0120 != 0x0100 and first & 0x01A0 != 0
         count = (second & 0xFF) >> (second >> 8 & 1)

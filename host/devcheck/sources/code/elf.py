@@ -198,6 +198,7 @@ class Elf:
 
 
 def _within(runs: list[tuple[int, int]], start: int, end: int) -> tuple[tuple[int, int], ...]:
-    first = bisect.bisect(runs, start, key=lambda run: run[1])
-    last = bisect.bisect_left(runs, end, key=lambda run: run[0])
-    return tuple((max(low, start), min(high, end)) for low, high in runs[first:last] if start < end)
+    if start >= end:
+        return ()
+    first, last = max(bisect.bisect(runs, (start, start)) - 1, 0), bisect.bisect(runs, (end, end))
+    return tuple((max(low, start), min(high, end)) for low, high in runs[first:last] if high > start)

@@ -3,6 +3,11 @@
 import re
 from typing import NamedTuple
 
+_PREFIX = re.compile(r"^(SB_)?CONFIG_|^MYNEWT_VAL_")
+_NODE = re.compile(r"DT_HAS_(\w+)_ENABLED$")
+_NEW_WORD = re.compile(r"(?=[A-Z])(?:(?<=[a-z])|(?<=[A-Z0-9])(?=[A-Z][a-z]{2}))")
+_WORD = re.compile(r"[A-Z0-9]+")
+
 
 class Named(NamedTuple):
     name: str  # as the file spells it
@@ -15,13 +20,9 @@ class Named(NamedTuple):
     @property
     def words(self) -> str:
         """The name in one spelling for all kinds, such as SEMTECH_SX1262."""
-        name = re.sub(r"^(SB_)?CONFIG_|^MYNEWT_VAL_", "", self.name)
-        name = re.sub(r"^DT_HAS_(\w+)_ENABLED$", r"\1", name)
-        return re.sub(
-            r"[^A-Z0-9]+",
-            "_",
-            re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z0-9])(?=[A-Z][a-z]{2})", "_", name).upper(),
-        ).strip("_")
+        name = _PREFIX.sub("", self.name)
+        name = node[1] if (node := _NODE.match(name)) else name
+        return "_".join(_WORD.findall(_NEW_WORD.sub("_", name).upper()))
 
     @property
     def is_zero(self) -> bool:
