@@ -16,6 +16,7 @@ def image() -> None:
     report("A 16 MiB image", f"{seconds:.2f} s", seconds < 1)
 
 
+_COUNT, _PER_FILE = 2000, 50
 _GCC = ["arm-none-eabi-gcc", "-mthumb", "-mcpu=cortex-m4", "-Os", "-g", "-nostdlib", "-ffunction-sections"]
 _FUNCTION = """int f{before}(struct state *, int);
 __attribute__((noinline)) int f{n}(struct state *s, int x) {{
@@ -35,12 +36,12 @@ void _start(void) { f0(); }
 """
 
 
-def compiled(count: int, per_file: int) -> None:
-    """That many functions, each calling the one before."""
+def compiled() -> None:
+    """Each function calls the one before."""
     head = "extern volatile int port; struct state { int count; char name[12]; short gain[4]; };\n"
-    sources = {first: f"part{first}.c" for first in range(1, count, per_file)}
+    sources = {first: f"part{first}.c" for first in range(1, _COUNT, _PER_FILE)}
     for first, name in sources.items():
-        functions = (_FUNCTION.format(n=n, before=n - 1) for n in range(first, first + per_file))
+        functions = (_FUNCTION.format(n=n, before=n - 1) for n in range(first, first + _PER_FILE))
         Path(name).write_text(head + "".join(functions))
     subprocess.run([*_GCC, "-r", *sources.values(), "-o", "parts.o"], check=True)
 
@@ -48,31 +49,25 @@ def compiled(count: int, per_file: int) -> None:
 def firmware(copies: int) -> str:
     """For the nRF5 SDK. To compile ten times the functions would take minutes, so they are renamed copies."""
     Path("main.c").write_text(_MAIN)
-    for copy in range(copies):
-        subprocess.run(
-            ["arm-none-eabi-objcopy", f"--prefix-symbols=c{copy}_", "parts.o", f"{copy}.o"], check=True
-        )
-    shared = [f"-Wl,--defsym=c{copy}_{name}={name}" for copy in range(copies) for name in ("f0", "port")]
-    objects = [f"{copy}.o" for copy in range(copies)]
-    subprocess.run([*_GCC, "main.c", *objects, *shared, "-o", f"{copies}.elf"], check=True)
+    for copy in range(1, copies):
+        # Only the functions: without Arm's $t marks, objdump would print the code as data.
+        Path("names").write_text("".join(f"f{n} c{copy}_f{n}\n" for n in range(1, _COUNT + 1)))
+        subprocess.run(["arm-none-eabi-objcopy", "--redefine-syms=names", "parts.o", f"{copy}.o"], check=True)
+    objects = ["parts.o", *(f"{copy}.o" for copy in range(1, copies))]
+    subprocess.run([*_GCC, "main.c", *objects, "-o", f"{copies}.elf"], check=True)
     return f"{copies}.elf"
 
 
 def linked() -> None:
-    """objdump takes longer the more functions share a source file, and devcheck does not. So both ways count."""
-    for per_file in (2000, 50):
-        _against_objdump(per_file)
-
-
-def _against_objdump(per_file: int) -> None:
-    compiled(2000, per_file)
+    compiled()
     small, large = firmware(1), firmware(10)
     checks = [[DEVCHECK, "--image", name, "--profile", "piavita"] for name in (small, large)]
     objdump = [shutil.which("arm-none-eabi-objdump") or "", "-dl", small]
-    (seconds, mib), (more, _), (theirs, _) = medians([*checks, objdump], 7)
+    assert subprocess.check_output(objdump).count(b"\tpush") >= _COUNT
+    (seconds, mib), (more, _), (theirs, _) = medians([*checks, objdump], 11)
     ratio = f"{seconds:.2f} s, {seconds / theirs:.2f} of objdump -dl's {theirs:.2f} s"
     report(
-        f"The code of 2,000 functions, {per_file:,} to a source file",
+        "The code of 2,000 functions",
         f"{ratio}; {mib:.0f} MiB",
         seconds <= 4 * theirs and mib <= 150,
     )

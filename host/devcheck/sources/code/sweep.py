@@ -138,11 +138,10 @@ class Sweep:
 
     def in_tables(self, number: int) -> Iterator[int]:
         """Where data holds a number, other than as a constant that an instruction loads."""
-        elf, word = self._elf, re.escape(number.to_bytes(4, "little"))
+        elf, word = self._elf, number.to_bytes(4, "little")
+        pattern = re.compile(b"%s(?=%s)" % (re.escape(word[:1]), re.escape(word[1:])))  # matches may overlap
         for section in elf.sections:
-            for match in (
-                re.finditer(b"(?=" + word + b")", section.data) if "eh_frame" not in section.name else ()
-            ):
+            for match in pattern.finditer(section.data) if "eh_frame" not in section.name else ():
                 address = section.start + match.start()
                 function = elf.function_at(address) if section.executable else None
                 is_code = function and function.holds(address) and (function.name or elf.cpu is THUMB)
