@@ -12,7 +12,18 @@ from support import COMMAND, ROOT
 PACKAGE = ROOT / "host/devcheck"
 # A module may import from its own layer and those before it.
 LAYERS = [
-    ["version", "errors", "text", "serial_number", "evidence", "result", "profile.model", "wire", "exposure"],
+    [
+        "version",
+        "value",
+        "errors",
+        "text",
+        "serial_number",
+        "evidence",
+        "result",
+        "profile.model",
+        "wire",
+        "exposure",
+    ],
     ["files", "system", "profile"],
     ["transports"],
     ["sources", "simulator", "firmware"],

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from devcheck.value import Value
+
 Band = tuple[float, float]  # lowest and highest frequency, MHz
 
 BLE_BAND_MHZ: Band = (2402.0, 2480.0)
@@ -10,8 +12,8 @@ POWER_RANGE_DBM = (-100.0, 60.0)
 FREQUENCY_RANGE_MHZ = (0.003, 300_000.0)
 
 
-@dataclass(frozen=True)
-class Unit:
+@dataclass(frozen=True, eq=False, repr=False)
+class Unit(Value):
     """A unit's identity; None where the source does not say."""
 
     serial: str | None = None
@@ -50,8 +52,8 @@ class CodeEvidence(NamedTuple):
     levels_dbm: tuple[float, ...] = ()  # the most that each place sets, where that is known
 
 
-@dataclass(frozen=True)
-class RadioEvidence:
+@dataclass(frozen=True, eq=False, repr=False)
+class RadioEvidence(Value):
     """Both levels are settings: `configured_dbm` is known to be used, `ceiling_dbm` cannot be exceeded."""
 
     name: str
@@ -65,8 +67,8 @@ class RadioEvidence:
     code: CodeEvidence | None = None
 
 
-@dataclass(frozen=True)
-class Evidence:
+@dataclass(frozen=True, eq=False, repr=False)
+class Evidence(Value):
     """All that one source shows of one unit, image or build."""
 
     unit: Unit

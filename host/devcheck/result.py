@@ -8,6 +8,7 @@ from typing import Any
 from devcheck.errors import DevcheckError
 from devcheck.evidence import Band, Evidence, Unit
 from devcheck.profile.model import Profile
+from devcheck.value import Value
 
 DISCLAIMER = "devcheck checks configuration, not emissions, and does not replace a lab."
 
@@ -30,8 +31,8 @@ def worst(verdicts: Iterable[Verdict]) -> Verdict:
     return max(verdicts, key=_BEST_FIRST.index, default=Verdict.INCONCLUSIVE)
 
 
-@dataclass(frozen=True)
-class Headroom:
+@dataclass(frozen=True, eq=False, repr=False)
+class Headroom(Value):
     """The extremes that still pass, each with the other two unchanged; None where no value would."""
 
     max_conducted_dbm: float | None = None  # before tune-up
@@ -40,8 +41,8 @@ class Headroom:
     power_change_db: float | None = None
 
 
-@dataclass(frozen=True)
-class Radio:
+@dataclass(frozen=True, eq=False, repr=False)
+class Radio(Value):
     """A radio's power chain at the level that decided the verdict."""
 
     name: str
@@ -65,8 +66,8 @@ class Radio:
     part: str | None = None
 
 
-@dataclass(frozen=True)
-class Check:
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Value):
     """One rule applied to one radio, or to all of them together (`radio` is None)."""
 
     rule: str
@@ -93,8 +94,8 @@ class Check:
     part: str | None = None
 
 
-@dataclass(frozen=True)
-class Result:
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Value):
     """True only for a pass, so `assert devcheck.check_port(...)` means what it says."""
 
     source: str = ""

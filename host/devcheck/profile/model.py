@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from devcheck.evidence import Band
+from devcheck.value import Value
 
 if TYPE_CHECKING:
     from devcheck.profile.reader import Reader
@@ -46,8 +47,8 @@ class Link(NamedTuple):
     rts: bool | None = None
 
 
-@dataclass(frozen=True)
-class RadioProfile:
+@dataclass(frozen=True, eq=False, repr=False)
+class RadioProfile(Value):
     """What the lab report and the hardware say of one radio."""
 
     name: str
@@ -63,8 +64,8 @@ class RadioProfile:
     frequency_hopping: bool = False  # as assessed under EN 300 328
 
 
-@dataclass(frozen=True)
-class Profile:
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile(Value):
     """A product: its radios, how it is worn, and the rules that it must meet."""
 
     origin: str

@@ -25,7 +25,10 @@ _FROM_PC = re.compile(r"auipc \w+, ?(0x\w+)|add\S* \w+, ?(?:\w+, ?)?pc$")
 
 class Sweep:
     def __init__(self, elf: Elf, lifter: Lifter) -> None:
-        self._elf, self._lifter = elf, lifter
+        from pypcode import BadDataError, LowlevelError
+
+        self._elf, self._disassemble = elf, lifter.context.disassemble
+        self._unknown = (BadDataError, LowlevelError, IndexError)
         self._literals: set[int] = set()
         self._bases: dict[Function, set[int]] = {}  # the upper parts of addresses that are built in two steps
         self.supervisor_calls: dict[int, list[Function]] = defaultdict(list)
@@ -37,8 +40,6 @@ class Sweep:
         self._numbers = functools.cache(self._find_numbers)
 
     def _instructions(self, start: int, end: int) -> list[Any]:
-        from pypcode import BadDataError, LowlevelError
-
         found: list[Any] = []
         code, at = self._elf.read(start, end - start), 0
         size, hazards = len(code), sorted(self._elf.cpu.hazards(code + bytes(2)), reverse=True)
@@ -48,12 +49,8 @@ class Sweep:
             stop = hazards[-1] if hazards else None
             most = 0 if stop is None else max((stop - at) // 4, 1)
             try:
-                some = (
-                    []
-                    if stop == at
-                    else self._lifter.context.disassemble(code, start + at, at, 0, most).instructions
-                )
-            except (BadDataError, LowlevelError, IndexError):
+                some = [] if stop == at else self._disassemble(code, start + at, at, 0, most).instructions
+            except self._unknown:
                 some = []
             found += some
             at = (
