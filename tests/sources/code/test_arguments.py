@@ -116,6 +116,29 @@ def test_a_windowed_call_on_xtensa():
     assert reading(link(source, cpu="xtensa")) == ([-6], -6)
 
 
+def thumb(main, name="app.elf"):
+    """set_power comes right after main."""
+    functions = {"main": main, "set_power": "str r1, [r0]; bx lr"}
+    code = "".join(
+        f".global {f}; .type {f}, %function; {f}: {body}; .size {f}, .-{f};" for f, body in functions.items()
+    )
+    return link(f'__asm__(".syntax unified; .thumb; .text; {code}");', name=name)
+
+
+def test_no_file_bears_on_the_next():
+    """At the same addresses, one has conditional instructions and the other has none."""
+    picks = thumb("ldr r0, [r0]; cmp r0, #0; ite ne; movne r1, #8; moveq r1, #2; b.w set_power", "picks.elf")
+    plain = thumb(
+        "ldr r0, [r0]; cmp r0, #0; movs r1, #9; mov r1, r1; movs r1, #3; b.w set_power", "plain.elf"
+    )
+    for _ in range(20):
+        assert (reading(picks), reading(plain)) == (([2, 8], 8), ([3], 3))
+
+
+def test_a_function_that_may_not_return_runs_into_the_next():
+    assert reading(thumb("movs r1, #8; ldr r0, [r0]; cmp r0, #0; it eq; bxeq lr")) == ([8], 8)
+
+
 @pytest.mark.parametrize("cpu", CPUS)
 @pytest.mark.parametrize("options", OPTIONS)
 def test_the_place_is_the_line_that_chose_the_value(cpu, options):

@@ -35,23 +35,23 @@ def _context(cpu: Cpu) -> tuple[Any, dict[str, Cell]]:
     import pypcode
 
     context = pypcode.Context(cpu.language)
-    # pypcode prints a warning if a context is still alive when Python ends.
-    atexit.register(context.registers.clear)
-    atexit.register(_context.cache_clear)
-    return context, {
-        name: Cell("register", r.offset, r.size, 0, r.size) for name, r in context.registers.items()
-    }
+    registers = {name: Cell("register", r.offset, r.size, 0, r.size) for name, r in context.registers.items()}
+    context.registers.clear()  # they would keep it alive for ever
+    return context, registers
+
+
+atexit.register(_context.cache_clear)  # pypcode prints a warning if a context is still alive when Python ends
 
 
 class Lifter:
-    """Only one may be in use at a time for each processor."""
+    """Only one may be in use at a time."""
 
     def __init__(self, elf: Elf) -> None:
         self._elf = elf
-        hits = _context.cache_info().hits
+        # A context remembers by address which instructions are conditional. Its reset() does not forget that,
+        # and corrupts it, so each file gets a new one.
+        _context.cache_clear()
         self.registers = _context(elf.cpu)[1]
-        if _context.cache_info().hits > hits:
-            self.context.reset()  # forgets the last file's code; slow, and needless the first time
         # Any other is a status or floating-point register, and each read of it is a new unknown.
         centre = self.registers[elf.cpu.stack_pointer].offset
         self.tracked = [

@@ -27,7 +27,7 @@ class Sweep:
     def __init__(self, elf: Elf, lifter: Lifter) -> None:
         from pypcode import BadDataError, LowlevelError
 
-        self._elf, self._disassemble = elf, lifter.context.disassemble
+        self._elf, self._lifter = elf, lifter
         self._unknown = (BadDataError, LowlevelError, IndexError)
         self._literals: set[int] = set()
         self._bases: dict[Function, set[int]] = {}  # the upper parts of addresses that are built in two steps
@@ -49,7 +49,11 @@ class Sweep:
             stop = hazards[-1] if hazards else None
             most = 0 if stop is None else max((stop - at) // 4, 1)
             try:
-                some = [] if stop == at else self._disassemble(code, start + at, at, 0, most).instructions
+                some = (
+                    []
+                    if stop == at
+                    else self._lifter.context.disassemble(code, start + at, at, 0, most).instructions
+                )
             except self._unknown:
                 some = []
             found += some
@@ -152,4 +156,6 @@ class Sweep:
             return None
         lines = [f"{one.mnem} {one.body}" for one in self._instructions(*before.runs[-1])]
         lines = [line for line in lines if not re.match(r"(c\.)?nop|mov r8,r8", line)]
-        return before if lines and not re.match(self._elf.cpu.last, lines[-1]) else None
+        # The disassembly does not show the condition that Thumb's `it` puts on the next few instructions.
+        conditional = any(re.match(rf"it[te]{{{n},}} ", line) for n, line in enumerate(lines[-2:-6:-1]))
+        return before if lines and (conditional or not re.match(self._elf.cpu.last, lines[-1])) else None
